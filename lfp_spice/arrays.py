@@ -1,0 +1,28 @@
+"""Array types, and the two whole-trace operations that numpy lacks."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+
+def running_integral(time_s: Array, values: Array) -> Array:
+    """The trapezoidal integral along the first axis, starting from zero."""
+    half_s = np.diff(time_s).reshape(-1, *[1] * (values.ndim - 1)) / 2
+    total = np.zeros(values.shape)
+    np.cumsum(half_s * (values[1:] + values[:-1]), axis=0, out=total[1:])
+    return total
+
+
+def recurrence(keep: Array, add: Array, start: Array | float) -> Array:
+    """Solve `y[i+1] = keep[i]*y[i] + add[i]` along the first axis, in log2(n) passes."""
+    keep, y = keep.copy(), np.empty((len(add) + 1, *add.shape[1:]))
+    y[0], y[1:] = start, add
+    reach = 1
+    while reach < len(y):
+        y[reach:] += keep[reach - 1 :] * y[:-reach]
+        keep[reach:] *= keep[:-reach]
+        reach *= 2
+    return y

@@ -1,0 +1,1 @@
+"""Cells as immutable data, and their TOML files."""

@@ -1,0 +1,232 @@
+"""The two cell models as data. `docs/models.md` gives their equations."""
+
+import math
+from typing import Annotated, ClassVar
+
+import numpy as np
+from msgspec import Meta
+
+from lfp_spice.cell.curve import Curve
+from lfp_spice.files.toml import Record
+
+Positive = Annotated[float, Meta(gt=0)]
+NonNegative = Annotated[float, Meta(ge=0)]
+
+MAX_RC_PAIRS = 50
+GAS_CONSTANT_J_PER_MOL_K = 8.314462618
+ZERO_CELSIUS_K = 273.15
+COLDEST_C = -100.0  # temperature factors hold their value below this
+HYSTERESIS_TAPER = 0.1  # h slows to a halt over this last stretch before -1 or 1
+LYNCH_SOC_RANGE = (-0.02, 1.05)  # Lynch's exponentials hold their value outside
+
+
+class Thermal(Record, frozen=True, kw_only=True):
+    heat_capacity_J_per_K: Positive
+    resistance_K_per_W: Positive
+
+
+class Coverage(Record, frozen=True, kw_only=True):
+    """The ranges of the data that a cell was fitted to."""
+
+    soc: tuple[float, float]
+    current_A: tuple[float, float]
+    temperature_C: tuple[float, float]
+
+    def __str__(self) -> str:
+        return (
+            "{:.0%} to {:.0%} SOC, ".format(*self.soc)
+            + "{:.3g} to {:.3g} A, ".format(*self.current_A)
+            + "{:.0f} to {:.0f} degC".format(*self.temperature_C)
+        )
+
+
+class _Common(Record, frozen=True, kw_only=True):
+    name: Annotated[str, Meta(min_length=1, max_length=200)]
+    description: str = ""
+    source: str = ""
+    rated_Ah: Positive
+    min_voltage_V: float
+    max_voltage_V: float
+    max_temperature_C: float | None = None
+    thermal: Thermal | None = None
+    coverage: Coverage | None = None
+
+    def __post_init__(self) -> None:
+        if self.min_voltage_V >= self.max_voltage_V:
+            raise ValueError("min_voltage_V must be below max_voltage_V")
+
+
+class RCPair(Record, frozen=True, kw_only=True):
+    r_ohm: Curve
+    c_F: Curve | None = None
+    tau_s: Curve | None = None  # in place of c_F: the capacitance is then tau_s / r_ohm
+
+    def __post_init__(self) -> None:
+        if (self.c_F is None) == (self.tau_s is None):
+            raise ValueError("give one of c_F and tau_s")
+
+    @property
+    def fastest_s(self) -> float:
+        if self.c_F is None:
+            assert self.tau_s
+            return self.tau_s.bounds()[0]
+        (r_soc, r_ohm), (c_soc, c_F) = self.r_ohm.over_soc(), self.c_F.over_soc()
+        soc = np.concatenate([r_soc, c_soc])
+        least_ohm, least_F = r_ohm.min(axis=1), c_F.min(axis=1)
+        return float((np.interp(soc, r_soc, least_ohm) * np.interp(soc, c_soc, least_F)).min())
+
+
+class Hysteresis(Record, frozen=True, kw_only=True):
+    magnitude_V: Curve
+    rate: Annotated[float, Meta(gt=0, le=1e4)]  # change of h for each unit of SOC
+
+
+class TemperatureFactor(Record, frozen=True, kw_only=True):
+    """Arrhenius factors on the resistances, 1 at the reference temperature."""
+
+    r0_activation_J_per_mol: Annotated[float, Meta(ge=-2e5, le=2e5)]
+    rc_activation_J_per_mol: Annotated[float, Meta(ge=-2e5, le=2e5)]
+    reference_C: Annotated[float, Meta(gt=COLDEST_C)] = 25.0
+
+
+class TheveninCell(_Common, frozen=True, kw_only=True):
+    model: ClassVar[str] = "thevenin"
+
+    capacity_Ah: Curve
+    efficiency: Annotated[float, Meta(gt=0, le=1)] = 1.0
+    ocv_V: Curve
+    r0_ohm: Curve
+    rc: Annotated[tuple[RCPair, ...], Meta(max_length=MAX_RC_PAIRS)] = ()
+    hysteresis: Hysteresis | None = None
+    temperature_factor: TemperatureFactor | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        for key, curve in self.curves().items():
+            lowest, is_magnitude = curve.bounds()[0], key == "hysteresis.magnitude_V"
+            if lowest < 0 or (lowest == 0 and not is_magnitude):
+                raise ValueError(
+                    f"{key} is {'negative' if lowest else 'zero'} in places (down to "
+                    f"{lowest:.4g}). It must be positive from 0 to 100 % SOC"
+                )
+            if curve.current_A and key.endswith("_V"):
+                raise ValueError(f"{key} holds at rest, so it has no current_A axis. Remove it")
+
+    def curves(self) -> dict[str, Curve]:
+        """Every curve, by its key in the cell file."""
+        found = {"capacity_Ah": self.capacity_Ah, "ocv_V": self.ocv_V, "r0_ohm": self.r0_ohm}
+        for index, pair in enumerate(self.rc):
+            for key in pair.__struct_fields__:
+                if curve := getattr(pair, key):
+                    found[f"rc[{index}].{key}"] = curve
+        if self.hysteresis:
+            found["hysteresis.magnitude_V"] = self.hysteresis.magnitude_V
+        return found
+
+    @property
+    def usable_Ah(self) -> float:
+        return self.capacity_Ah.bounds()[1]
+
+    @property
+    def least_ohm(self) -> float:
+        """The scale of the series resistance."""
+        return self.r0_ohm.bounds()[0]
+
+    @property
+    def fastest_s(self) -> float:
+        """A lower bound on the RC time constants at the reference temperature."""
+        return min((pair.fastest_s for pair in self.rc), default=math.inf)
+
+    @property
+    def soc_range(self) -> tuple[float, float]:
+        """The range that every table covers."""
+        axes = [curve.soc for curve in self.curves().values() if len(curve.soc) > 1]
+        return max((a[0] for a in axes), default=0.0), min((a[-1] for a in axes), default=1.0)
+
+
+class LynchOcv(Record, frozen=True, kw_only=True):
+    """Equations 12 and 13."""
+
+    vn_V: Positive
+    peak_Ah: NonNegative
+    cb_F: Positive
+    k3: float
+    k5: float
+    kg0_V: Positive
+    km0_per_V: Positive
+    kg1_V: Positive
+    km1_per_V: Positive
+
+
+class LynchResistance(Record, frozen=True, kw_only=True):
+    """Equations 5 to 7 and 10, for Rs or Rp."""
+
+    rb_ohm: Positive
+    rbd_ohm: NonNegative = 0.0
+    kg: NonNegative
+    ky_A: Positive
+    kz: Annotated[float, Meta(ge=-10, le=0)]
+    kc0: float
+    kd0: float
+    kx0_V: float
+    ke0_per_V: NonNegative
+    kc1: float
+    kd1: float
+    kx1_V: float
+    ke1_per_V: NonNegative
+
+
+class LynchTemperature(Record, frozen=True, kw_only=True):
+    """Equation 8."""
+
+    kn: NonNegative
+    kt_per_K: Annotated[float, Meta(ge=-1, le=0)]
+    km: Positive
+
+
+class LynchCell(_Common, frozen=True, kw_only=True):
+    model: ClassVar[str] = "lynch"
+    hysteresis: ClassVar[None] = None
+    soc_range: ClassVar[tuple[float, float]] = (0.0, 1.0)
+
+    capacity_Ah: Positive
+    cp_F: Positive
+    direction_width_A: Positive
+    ocv: LynchOcv
+    rs: LynchResistance
+    rp: LynchResistance
+    temperature_factor: LynchTemperature
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        low_V, high_V = self.bulk_range_V
+        exponents = [-low_V * self.ocv.km0_per_V, high_V * self.ocv.km1_per_V]
+        for name, r in (("rs", self.rs), ("rp", self.rp)):
+            low, high = (r.kx0_V - low_V) * r.ke0_per_V, (high_V - r.kx1_V) * r.ke1_per_V
+            exponents += [low, high]
+            for key, exponent in (("kc0", low), ("kd0", low), ("kc1", high), ("kd1", high)):
+                if 1 + getattr(r, key) * math.exp(min(exponent, 100)) <= 0:
+                    raise ValueError(f"{name}.{key} makes the resistance negative. Raise it")
+        if max(exponents) > 100:
+            raise ValueError("an exponential overflows. Scale ocv.cb_F with capacity_Ah")
+
+    @property
+    def bulk_range_V(self) -> tuple[float, float]:
+        """The bulk capacitor's voltage at the ends of `LYNCH_SOC_RANGE`."""
+        low, high = (self.capacity_Ah * soc - self.ocv.peak_Ah for soc in LYNCH_SOC_RANGE)
+        return 3600 * low / self.ocv.cb_F, 3600 * high / self.ocv.cb_F
+
+    @property
+    def usable_Ah(self) -> float:
+        return self.capacity_Ah
+
+    @property
+    def least_ohm(self) -> float:
+        return self.rs.rb_ohm * self.temperature_factor.km
+
+    @property
+    def fastest_s(self) -> float:
+        return self.rp.rb_ohm * self.temperature_factor.km * self.cp_F / 2
+
+
+Cell = TheveninCell | LynchCell

@@ -1,0 +1,249 @@
+"""The one table reader: finds the header by its titles and returns columns in SI units."""
+
+import csv
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from lfp_spice.arrays import Array
+from lfp_spice.errors import InputError, suggest
+from lfp_spice.files import values
+from lfp_spice.files.grid import Grid, grids
+from lfp_spice.files.headers import UNITS, Title, best_columns, parse_title, plain_unit
+from lfp_spice.files.text import PathLike
+
+MAX_ROWS = 10_000_000
+_SI = {"time": "s", "current": "A", "voltage": "V", "power": "W", "temperature": "degC"}
+
+
+@dataclass(frozen=True)
+class Request:
+    """The quantities to read. Each entry of `required` lists alternatives, the best first."""
+
+    required: Sequence[Sequence[str]]
+    optional: Sequence[str] = ()
+    columns: Mapping[str, str] = field(default_factory=dict)  # titles the user has chosen
+    units: Mapping[str, str] = field(default_factory=dict)  # units the user has stated
+    column_remedy: str = "Give it a title such as '{quantity}_{unit}'."
+    unit_remedy: str = "State it in the title, as in '{quantity}_{unit}'."
+
+
+@dataclass
+class Table:
+    path: PathLike
+    line: Array  # each row's line in the file
+    titles: dict[str, str]
+    columns: dict[str, Array] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)  # what had to be assumed
+
+    def error(self, row: int, problem: str) -> InputError:
+        return InputError(f"{self.path}, line {self.line[row]}: {problem}.")
+
+
+class _Header(NamedTuple):
+    row: int
+    cells: list[str]
+    position: dict[str, int]
+    units: dict[str, str]
+    data_row: int
+    indent: int  # Neware nests records under steps under cycles, each a column further in
+
+
+def read_table(path: PathLike, request: Request) -> Table:
+    texts: dict[str, list[str]] = {}
+    lines: list[int] = []
+    notes: list[str] = []
+    first: tuple[Grid, _Header] | None = None
+    seen: list[list[str]] = []
+    for grid in grids(path):
+        header = _find_header(grid, request, path)
+        if header is None:
+            seen += grid.head
+        elif first is None or header.cells == first[1].cells:  # a long test spans several sheets
+            first = first or (grid, header)
+            _collect(grid, header, path, texts, lines, notes)
+            if grid.separator:
+                break
+    if first is None:
+        raise _no_header(path, request, seen)
+    grid, header = first
+    if not lines:
+        raise InputError(f"{path}: there are no rows under the header. Export the data again.")
+    titles = {quantity: header.cells[i].strip("#~ ") for quantity, i in header.position.items()}
+    table = Table(path, np.array(lines), titles, notes=notes)
+    try:
+        _convert(table, texts, header, grid.separator, request)
+    except values.BadValueError as bad:
+        raise table.error(bad.row, bad.problem) from None
+    return table
+
+
+def _matches(cells: list[str], titles: list[Title], quantity: str, request: Request) -> list[int]:
+    if (chosen := request.columns.get(quantity)) is None:
+        return best_columns(titles, quantity)
+    return [i for i, cell in enumerate(cells) if cell.strip("#~ ").lower() == chosen.strip().lower()]
+
+
+def _find_header(grid: Grid, request: Request, path: PathLike) -> _Header | None:
+    for row, cells in enumerate(grid.head):
+        if len(cells) < len(request.required) or _is_data(cells):
+            continue
+        if grid.separator == " " and not _is_data(_next_filled(grid.head, row)[1]):
+            continue  # a sentence that happens to hold the right words
+        titles = [parse_title(cell) for cell in cells]
+        index = {}
+        for group in [*request.required, *([quantity] for quantity in request.optional)]:
+            for quantity in group:
+                if found := _matches(cells, titles, quantity, request):
+                    index[quantity] = found
+                    break
+        if all(index.keys() & group for group in request.required):
+            for quantity, found in index.items():
+                same = {titles[i] for i in found}
+                if len(same) < len(found) and quantity not in request.optional:
+                    raise InputError(
+                        f"{path}, line {row + 1}: two columns are called "
+                        f"'{cells[found[0]].strip()}'. Rename or remove one."
+                    )
+            return _describe(grid, row, titles, {q: found[0] for q, found in index.items()})
+    return None
+
+
+def _is_data(cells: list[str]) -> bool:
+    filled = [cell.strip() for cell in cells if cell.strip()]
+    return 2 * sum(cell[0] in "0123456789+-." for cell in filled) > len(filled)
+
+
+def _next_filled(rows: list[list[str]], row: int) -> tuple[int, list[str]]:
+    later = ((i, rows[i]) for i in range(row + 1, len(rows)))
+    return next(((i, cells) for i, cells in later if "".join(cells).strip()), (row, []))
+
+
+def _indent(cells: list[str]) -> int:
+    return next((i for i, cell in enumerate(cells) if cell.strip()), 0)
+
+
+def _describe(grid: Grid, row: int, titles: list[Title], index: dict[str, int]) -> _Header:
+    cells = grid.head[row]
+    units = {quantity: titles[i].unit for quantity, i in index.items()}
+    below_row, below = _next_filled(grid.head, row)
+    stated = {quantity: plain_unit(below[i]) for quantity, i in index.items() if i < len(below)}
+    has_unit_row = any(unit in UNITS[quantity] for quantity, unit in stated.items())
+    if has_unit_row:
+        units = {quantity: unit or stated.get(quantity, "") for quantity, unit in units.items()}
+    above = grid.head[row - 1] if row else []
+    nested = _indent(above) == _indent(cells) - 1 and "step" in "".join(above).lower()
+    data_row = (below_row if has_unit_row else row) + 1
+    return _Header(row, cells, index, units, data_row, _indent(cells) if nested else 0)
+
+
+def _collect(
+    grid: Grid,
+    header: _Header,
+    path: PathLike,
+    texts: dict[str, list[str]],
+    lines: list[int],
+    notes: list[str],
+) -> None:
+    """Append the wanted cells of each data row to `texts`, and its number to `lines`."""
+    targets = [(texts.setdefault(quantity, []).append, i) for quantity, i in header.position.items()]
+    width, indent, time = len(header.cells), header.indent, header.position["time"]
+    while not header.cells[width - 1].strip():
+        width -= 1
+    short_lines, line = [], header.data_row
+    try:
+        for line, cells in enumerate(grid.rows_from(header.data_row), header.data_row + 1):
+            if len(cells) != width or indent or not cells[time].strip() or "#" in cells[0]:
+                text = "".join(cells).strip()
+                is_comment = text.startswith("#") and not text[1:2].isupper()
+                if not text or is_comment or any(cells[:indent]):
+                    continue
+                if grid.separator and "".join(cells[len(header.cells) :]).strip():
+                    raise InputError(
+                        f"{path}, line {line}: {len(cells)} values under {width} titles. If the "
+                        "numbers hold a decimal comma or a thousands separator, save them plain."
+                    )
+                if len(cells) < width:
+                    short_lines.append(line)
+                    cells = cells + [""] * width
+            for append, i in targets:
+                append(cells[i])
+            lines.append(line)
+            if len(lines) > MAX_ROWS:
+                raise InputError(f"{path}: over the limit of {MAX_ROWS:,} rows. Split or thin it.")
+    except csv.Error as error:
+        raise InputError(f"{path}, line {line + 1}: {error}. Look for an open quote.") from None
+    if grid.separator and "voltage" in texts and len(lines) > 1 and short_lines == lines[-1:]:
+        notes.append(f"line {lines.pop()} is cut short and was left out")
+        for column in texts.values():
+            column.pop()
+
+
+def _convert(
+    table: Table, texts: dict[str, list[str]], header: _Header, separator: str, request: Request
+) -> None:
+    if "mode" in texts:
+        table.columns["mode"] = np.array(texts.pop("mode"))
+    is_clock = ":" in texts["time"][0]
+    numeric = [column for name, column in texts.items() if not (is_clock and name == "time")]
+    decimal_comma = values.uses_decimal_comma(numeric, separator)
+    for quantity, column in texts.items():
+        if is_clock and quantity == "time":
+            result = values.clock_seconds(column)
+        else:
+            unit = _unit(table, quantity, header.units[quantity], request)
+            result = values.numbers(column, decimal_comma) * UNITS[quantity][unit]
+            if quantity == "temperature" and unit in ("k", "kelvin"):
+                result = result - 273.15
+            elif quantity == "temperature" and unit in ("f", "degf"):
+                result = (result - 32) / 1.8
+        if quantity not in request.optional and not np.isfinite(result).all():
+            row = int(np.argmin(np.isfinite(result)))
+            found = f"'{column[row].strip()[:40]}'" if column[row].strip() else "empty"
+            raise table.error(
+                row,
+                f"'{table.titles[quantity]}' is {found}. Write a plain finite number (no unit, "
+                "brackets or thousands separator), or delete the line",
+            )
+        table.columns[quantity] = result
+
+
+def _unit(table: Table, quantity: str, in_title: str, request: Request) -> str:
+    unit = plain_unit(request.units.get(quantity, in_title))
+    if unit in UNITS[quantity]:
+        return unit
+    title = table.titles[quantity]
+    remedy = request.unit_remedy.format(quantity=quantity, unit=_SI[quantity])
+    if unit and (quantity not in request.optional or quantity in request.units):
+        raise InputError(f"{table.path}: '{title}' is in '{unit}', not a unit of {quantity}. {remedy}")
+    table.notes.append(f"'{title}' gives no unit, so {_SI[quantity]} was assumed. {remedy[:-1]}")
+    return _SI[quantity].lower()
+
+
+def _no_header(path: PathLike, request: Request, rows: list[list[str]]) -> InputError:
+    """Name what the most promising line lacks."""
+
+    def missing(cells: list[str]) -> list[Sequence[str]]:
+        titles = [parse_title(cell) for cell in cells]
+        return [
+            group
+            for group in request.required
+            if not any(_matches(cells, titles, quantity, request) for quantity in group)
+        ]
+
+    best = min((row for row in rows if not _is_data(row)), key=lambda r: len(missing(r)), default=[])
+    lacking = missing(best)
+    if not lacking or len(lacking) == len(request.required):
+        example = ",".join(f"{group[0]}_{_SI[group[0]]}" for group in request.required)
+        return InputError(f"{path}: found no header line. Put one above the data: '{example}'.")
+    quantity = lacking[0][0]
+    titles = [cell.strip() for cell in best if cell.strip()]
+    if quantity in request.columns:
+        chosen = request.columns[quantity]
+        return InputError(f"{path}: there is no column '{chosen}'. {suggest(chosen, titles)}")
+    return InputError(
+        f"{path}: found no {' or '.join(lacking[0])} column among: {', '.join(titles)[:300]}. "
+        + request.column_remedy.format(quantity=quantity, unit=_SI[quantity])
+    )

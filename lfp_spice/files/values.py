@@ -1,0 +1,114 @@
+"""Columns of text as numbers: decimal commas, durations and timestamps."""
+
+import re
+from collections.abc import Sequence
+from datetime import datetime
+
+import numpy as np
+
+from lfp_spice.arrays import Array
+
+_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
+_DURATION = re.compile(r"(?:(\d+)\s*(?:d|days?)[ ,]*|(\d+)[.-])?(\d+):(\d\d):(\d\d(?:[.,]\d+)?)")
+_STAMP = re.compile(
+    r"(\d{1,4})[-/.](\d\d?|[a-z]{3})[-/.](\d{1,4})[ t]+"
+    r"(\d\d?):(\d\d):(\d\d(?:[.,]\d+)?) ?([ap]m)?",
+    re.IGNORECASE,
+)
+_MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
+
+
+class BadValueError(Exception):
+    def __init__(self, row: int, problem: str) -> None:
+        self.row, self.problem = row, problem
+
+
+def uses_decimal_comma(columns: Sequence[Sequence[str]], separator: str) -> bool:
+    """Decide for the whole table, since '1,234' alone could be either."""
+    joined = ["".join(column) for column in columns]
+    with_comma = [column for column, text in zip(columns, joined, strict=True) if "," in text]
+    if not with_comma:
+        return False
+    row, example = next((row, text) for row, text in enumerate(with_comma[0]) if "," in text)
+    if any("." in text for text in joined):
+        raise BadValueError(
+            row,
+            f"'{example}' has a comma, but the table has points too. Save the numbers with one "
+            "decimal mark and no thousands separators",
+        )
+    commas = (text.strip() for column in with_comma for text in column if "," in text)
+    if separator != ";" and all(_GROUPED.fullmatch(text) for text in commas):
+        raise BadValueError(
+            row,
+            f"'{example}' could have a decimal comma or a thousands separator. Save the numbers "
+            "with a decimal point",
+        )
+    return True
+
+
+def numbers(texts: Sequence[str], decimal_comma: bool) -> Array:
+    """NaN stands for whatever is not a number."""
+    if decimal_comma:
+        texts = [text.replace(",", ".") for text in texts]
+    try:
+        return np.array(texts, dtype=float)
+    except ValueError:
+        return np.array([_number(text) for text in texts])
+
+
+def _number(text: str) -> float:
+    try:
+        return float(text.replace("\u2212", "-"))
+    except ValueError:
+        return np.nan
+
+
+def clock_seconds(texts: Sequence[str]) -> Array:
+    """Durations such as '1d 02:03:04.5' as they stand, or timestamps counted from the first."""
+    texts = [text.strip() for text in texts]
+    if _DURATION.fullmatch(texts[0]):
+        return np.array([_duration_s(text) for text in texts])
+    if re.match(r"\d{4}-\d\d-\d\d", texts[0]):
+        try:
+            stamps = [datetime.fromisoformat(text) for text in texts]
+            return np.array([(stamp - stamps[0]).total_seconds() for stamp in stamps])
+        except (ValueError, TypeError):
+            pass  # the general reader below finds the row
+    month_first, day_first = (_stamps_s(texts, day_first) for day_first in (False, True))
+    usable = [s for s in (month_first, day_first) if (np.diff(s) >= 0).all() and s[0] == 0]
+    if len(usable) == 2 and not np.allclose(*usable, rtol=0, atol=1e-3):
+        if np.diff(month_first).max() < 86400 or np.diff(day_first).max() < 86400:
+            return min(usable, key=lambda s: s[-1])  # a midnight, not a jump of a month
+        raise BadValueError(
+            int(np.argmax(np.abs(month_first - day_first) > 1e-3)),
+            "the date could be day/month or month/day. Save dates as year-month-day",
+        )
+    return min(usable or [month_first, day_first], key=lambda s: int(np.isnan(s).sum()))
+
+
+def _duration_s(text: str) -> float:
+    if not (match := _DURATION.fullmatch(text)):
+        return np.nan
+    hours = int(match[1] or match[2] or 0) * 24 + int(match[3])
+    return hours * 3600 + int(match[4]) * 60 + float(match[5].replace(",", "."))
+
+
+def _stamps_s(texts: Sequence[str], day_first: bool) -> Array:
+    days, seconds = np.full((2, len(texts)), np.nan)
+    for row, text in enumerate(texts):
+        if not (match := _STAMP.fullmatch(text)):
+            continue
+        day, month, year = match[1], match[2].lower(), match[3]
+        if len(day) == 4:
+            day, year = year, day
+        elif month.isdigit() and not day_first:
+            day, month = month, day
+        try:
+            month_number = int(month) if month.isdigit() else _MONTHS.index(month) + 1
+            days[row] = datetime(2000 + int(year) % 400, month_number, int(day)).toordinal()
+        except ValueError:
+            continue
+        hour = int(match[4]) % 12 + 12 * (match[7].lower() == "pm") if match[7] else int(match[4])
+        seconds[row] = hour * 3600 + int(match[5]) * 60 + float(match[6].replace(",", "."))
+    since_first_s: Array = (days - days[0]) * 86400 + (seconds - seconds[0])
+    return since_first_s

@@ -1,0 +1,1 @@
+"""Identifying a Thevenin cell from measurements."""

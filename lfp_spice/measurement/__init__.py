@@ -1,0 +1,1 @@
+"""Cycler data, and how well a cell reproduces it."""

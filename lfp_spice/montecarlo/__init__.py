@@ -1,0 +1,1 @@
+"""Monte Carlo sweeps over a pack's spread."""

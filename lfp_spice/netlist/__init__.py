@@ -1,0 +1,1 @@
+"""SPICE text: subcircuits, test benches, symbols and the user's own circuit."""

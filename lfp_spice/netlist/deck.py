@@ -1,0 +1,101 @@
+"""The whole deck for the ngspice engine, and the names of the vectors to read from it."""
+
+import re
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import NamedTuple
+
+from lfp_spice.netlist.circuit import Circuit
+from lfp_spice.netlist.dialect import DIALECTS
+from lfp_spice.netlist.library import Library
+from lfp_spice.netlist.templates import render
+from lfp_spice.pack.model import Pack
+from lfp_spice.protocol.step import Mode, Step
+from lfp_spice.simulation.contract import Start
+
+
+class Deck(NamedTuple):
+    text: str
+    prefix: str  # of all our names
+    columns: list[tuple[str, str]]  # each column of a row, as a difference of two vectors
+    value_source: str
+    trip_ohm: float
+    max_step_s: float
+    uic: bool
+    circuit_line: int  # where the user's cards begin
+
+
+def build_deck(
+    start: Start, steps: Sequence[Step], circuit: Circuit | None, max_step_s: float
+) -> Deck:
+    pack, p = start.pack, circuit.prefix if circuit else "lfp_"
+    taps = pack.has_taps and bool(circuit or pack.bleed_ohm)
+    library = Library(pack, f"{p}battery", DIALECTS["ngspice"], taps)
+    outer = {pin: pin for pin in library.pins} | {"pos": f"{p}top", "neg": "0"}
+    has_modes = any(step.mode is not Mode.CURRENT for step in steps)
+    trip_ohm = pack.cell.least_ohm * pack.series / pack.parallel
+    uic = circuit.uses_ic if circuit else True
+    library_text, columns = library.text(), _columns(library, outer, p)
+    for name in circuit.globals if circuit else ():  # it would capture a node inside our cells
+        if name != "0" and re.fullmatch(r"\w+", name):
+            library_text = re.sub(rf"(?i)(?<=[ (,]){name}(?=[ ),]|$)", p + name, library_text, flags=re.M)
+            columns = [
+                (re.sub(rf"\.{name}$", f".{p}{name}", a), re.sub(rf"\.{name}$", f".{p}{name}", b))
+                for a, b in columns
+            ]
+    text = render(
+        "deck.cir.j2",
+        library.dialect,
+        p=p,
+        pack=pack,
+        library=library_text,
+        pins=outer.values(),
+        start=library.arguments(start),
+        groups=pairwise(["0", *(f"tap{s}" for s in range(1, pack.series)), f"{p}top"]),
+        circuit=circuit,
+        has_modes=has_modes,
+        trip_ohm=trip_ohm,
+        ambient_C=start.ambient_C,
+        options=_options(pack, bool(circuit)),
+        max_step_s=max_step_s,
+        uic=uic,
+    )
+    # ngspice numbers the lines it is given, and PySpice drops empty ones.
+    text = text.replace("\n\n", "\n*\n") + ("* The attached circuit\n" if circuit else "")
+    circuit_line = text.count("\n") + 1
+    if circuit:
+        text += "".join(f"{card.text}\n" for card in circuit.cards)
+        columns += circuit.probes.values()
+    value_source = f"{'v' if has_modes else 'i'}{p}value"
+    return Deck(text + ".end\n", p, columns, value_source, trip_ohm, max_step_s, uic, circuit_line)
+
+
+def _options(pack: Pack, has_circuit: bool) -> dict[str, float]:
+    """Newton's tolerances are tight, but above the round-off of currents at the pack's voltage."""
+    ohms = [pack.cell.least_ohm / 2, pack.connection_ohm, pack.busbar_ohm]
+    abstol_A = max(1e-9, 1e-12 * pack.series / min(ohm for ohm in ohms if ohm))
+    vntol_V = max(1e-9, 10 * abstol_A * pack.cell.least_ohm)
+    if has_circuit:  # ngspice's own error control, at trtol*reltol, looks after the user's parts
+        return {"reltol": 1e-7, "trtol": 1e3, "abstol": abstol_A, "vntol": max(vntol_V, 1e-7)}
+    # The stepper chooses every time step, so only the tripwire's charge is above chgtol.
+    return {"reltol": 1e-9, "trtol": 1e-3, "chgtol": 1e24, "abstol": abstol_A, "vntol": vntol_V}
+
+
+def _columns(library: Library, outer: dict[str, str], p: str) -> list[tuple[str, str]]:
+    """In the order of `Layout`. Time, SOC, charge and energy are filled in by the stepper."""
+
+    def node(name: str) -> str:
+        return outer.get(name, f"x{p}pack.{name}")
+
+    blocks: list[list[tuple[str, str]]] = [[], [], [], [], []]
+    for place in library.wiring.places:
+        inside = f"x{p}pack.x{place.name}" if library.is_pack else f"x{p}pack"
+        rise = node(f"rise_{place.name}") if library.shared_pins else f"{inside}.rise"
+        blocks[0].append((node(place.pos), node(place.neg)))
+        blocks[1].append((f"v.{inside}.vi#branch", "0"))
+        blocks[2].append((f"{inside}.soc", "0"))
+        blocks[3].append((rise if library.pack.cell.thermal else "0", f"{p}ambient"))
+        blocks[4].append((f"{inside}.ocv", node(place.neg)))
+    blank = ("0", "0")
+    terminals = [blank, ("pos", "0"), (f"v{p}out#branch", "0"), blank, blank, blank]
+    return terminals + [column for block in blocks for column in block]

@@ -1,0 +1,76 @@
+"""How each simulator spells the few things that differ."""
+
+from dataclasses import dataclass
+
+from lfp_spice.cell.curve import Curve
+from lfp_spice.errors import InputError, suggest
+from lfp_spice.netlist.text import number, term
+
+
+@dataclass(frozen=True)
+class Dialect:
+    title: str
+    voltage: str = "B{} {} {} V={}"
+    current: str = "B{} {} {} I={}"
+    param: str = "{{{}}}"
+    table: str = "table"
+    choose: str = "if({}, {}, {})"
+    bench_options: str = ".options reltol=1e-6"
+    save: str = ".save"
+    saved_node: str = "V(%s)"
+
+    def curve(self, curve: Curve) -> str:
+        """An expression for the curve, safe to use as a factor."""
+        if curve.polynomial:
+            return _horner(curve.polynomial, "V(u)")
+        grid, current = curve.grid, "I(Vi)" if curve.signed else "abs(I(Vi))"
+        if len(curve.current_A) < 2:
+            return self._lookup("V(soc)", curve.soc, grid[:, 0].tolist())
+        if len(curve.soc) < 2:
+            return self._lookup(current, curve.current_A, grid[0].tolist())
+        # No simulator has a portable 2-D table: weight each column by a tent over current.
+        columns = []
+        for j in range(len(curve.current_A)):
+            near = curve.current_A[max(j - 1, 0) : j + 2]
+            tent = self._lookup(current, near, [float(at == curve.current_A[j]) for at in near])
+            columns.append(f"{tent}*{self._lookup('V(soc)', curve.soc, grid[:, j].tolist())}")
+        return f"({' + '.join(columns)})"
+
+    def _lookup(self, argument: str, axis: tuple[float, ...], values: list[float]) -> str:
+        if len(set(values)) == 1:
+            return number(values[0])
+        # A flat piece at each end holds the edge value in simulators that extrapolate.
+        points = [(axis[0] - 1, values[0]), *zip(axis, values, strict=True), (axis[-1] + 1, values[-1])]
+        pairs = ", ".join(f"{number(x)},{number(y)}" for x, y in points)
+        return f"{self.table}({argument}, {pairs})"
+
+
+def _horner(coefficients: tuple[float, ...], argument: str) -> str:
+    """Products only: the simulators disagree on powers."""
+    text = f"({number(coefficients[0])})"
+    for coefficient in coefficients[1:]:
+        text = f"({text}*{argument} {term(coefficient)})"
+    return text
+
+
+DIALECTS = {
+    "ngspice": Dialect("ngspice", table="pwl", choose="({} ? {} : {})"),
+    "ltspice": Dialect("LTspice", bench_options=".options reltol=1e-6 plotwinsize=0 numdgt=15"),
+    "pspice": Dialect(
+        "PSpice",
+        voltage="E{} {} {} VALUE={{{}}}",
+        current="G{} {} {} VALUE={{{}}}",
+        param="{}",
+        table="TABLE",
+        choose="IF({}, {}, {})",
+        bench_options=".OPTIONS RELTOL=1e-6 NUMDGT=8",
+        save=".PROBE/CSDF",
+        saved_node="V([%s])",
+    ),
+}
+
+
+def dialect_named(name: str) -> Dialect:
+    if name.lower() not in DIALECTS:
+        raise InputError(f"Unknown dialect '{name}'. {suggest(name, DIALECTS)}")
+    return DIALECTS[name.lower()]

@@ -1,0 +1,97 @@
+"""The subcircuit of a cell or pack. The simulator and the export both use this one."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+from lfp_spice.cell.model import COLDEST_C, GAS_CONSTANT_J_PER_MOL_K, HYSTERESIS_TAPER
+from lfp_spice.netlist.dialect import Dialect
+from lfp_spice.netlist.templates import render
+from lfp_spice.netlist.text import number, term, wrapped
+from lfp_spice.netlist.wiring import Wiring, wire
+from lfp_spice.pack.model import Pack
+from lfp_spice.simulation.contract import Start
+
+
+@dataclass(frozen=True)
+class Library:
+    pack: Pack
+    name: str
+    dialect: Dialect
+    taps: bool = False
+    state_pins: bool = False
+
+    @property
+    def is_pack(self) -> bool:
+        return self.pack != Pack(self.pack.cell)
+
+    @cached_property
+    def wiring(self) -> Wiring:
+        return wire(self.pack)
+
+    @property
+    def pins(self) -> list[str]:
+        taps = [f"tap{s}" for s in range(1, self.pack.series)] if self.taps else []
+        return ["pos", "neg", *taps, *(["soc_out", "degc_out"] if self.state_pins else [])]
+
+    @property
+    def shared_pins(self) -> list[str]:
+        """The nodes of each cell that the pack needs to reach."""
+        needs_heat = self.pack.coupling_W_per_K or (self.state_pins and self.pack.cell.thermal)
+        return ["soc"] * self.state_pins + ["rise"] * bool(needs_heat)
+
+    def arguments(self, start: Start) -> str:
+        """The parameters of an instance that begins at `start`."""
+        hysteresis = f" h0={number(start.hysteresis)}" if self.pack.cell.hysteresis else ""
+        return f"soc0={number(start.soc)} ambient={number(start.ambient_C)}{hysteresis}"
+
+    def text(self) -> str:
+        cell, is_pack = self.pack.cell, self.is_pack
+        ambient = self.dialect.param.format("ambient")
+        common = {
+            "pack": self.pack,
+            "cell": cell,
+            "state_pins": self.state_pins,
+            "parameters": "soc0=1 ambient=25 capacity_scale=1 resistance_scale=1"
+            + (" h0=0" if cell.hysteresis else ""),
+        }
+        cell_name = f"{self.name}_cell" if is_pack else self.name
+        subcircuits = render(
+            f"{cell.model}.lib.j2",
+            self.dialect,
+            name=cell_name,
+            pins=["pos", "neg", *self.shared_pins] if is_pack else self.pins,
+            is_inner=is_pack,
+            celsius=f"max({ambient}{' + V(rise)' if cell.thermal else ''}, {number(COLDEST_C)})",
+            plain_ohm=f"{cell.least_ohm / 2:.1g}",
+            gas_constant=GAS_CONSTANT_J_PER_MOL_K,
+            taper=HYSTERESIS_TAPER,
+            **common,
+        )
+        common |= {"name": self.name, "pins": self.pins}
+        if is_pack:
+            subcircuits += "\n" + render(
+                "pack.lib.j2",
+                self.dialect,
+                wiring=self.wiring,
+                shared_pins=self.shared_pins,
+                cell_name=cell_name,
+                cell_parameters=self._cell_arguments,
+                **common,
+            )
+        library = render(
+            "library.lib.j2", self.dialect, subcircuits=subcircuits.strip(), is_pack=is_pack, **common
+        )
+        return wrapped(library)
+
+    def _cell_arguments(self, index: int) -> str:
+        capacity, resistance, cooling, offset, fixed = (float(a[index]) for a in self.pack.scales)
+        soc = f"{{min(max(soc0 {term(offset)}, 0), 1)}}" if offset else "{soc0}"
+        arguments = [f"soc0={soc if math.isnan(fixed) else number(fixed)}", "ambient={ambient}"]
+        for key, scale in (("capacity_scale", capacity), ("resistance_scale", resistance)):
+            arguments.append(f"{key}={{{key}{'' if scale == 1 else '*' + number(scale)}}}")
+        if self.pack.cell.hysteresis:
+            arguments.append("h0={h0}")
+        if self.pack.cell.thermal and cooling != 1:
+            arguments.append(f"cooling_scale={number(max(cooling, 1e-9))}")
+        return " ".join(arguments)

@@ -1,0 +1,1 @@
+"""The ngspice engine: libngspice through PySpice, in a worker process."""

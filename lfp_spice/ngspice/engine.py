@@ -1,0 +1,92 @@
+"""The ngspice engine as the runner sees it: orders go to a worker process, legs come back."""
+
+from collections.abc import Iterator
+from typing import Any, Self
+
+import numpy as np
+
+from lfp_spice.arrays import Array
+from lfp_spice.errors import InputError
+from lfp_spice.netlist.circuit import Circuit
+from lfp_spice.netlist.deck import Deck
+from lfp_spice.ngspice import diagnosis, pool
+from lfp_spice.ngspice.messages import Failure, Job, Ready
+from lfp_spice.pack.model import Pack
+from lfp_spice.simulation.contract import Leg, Order
+
+MAX_CELLS = 10_000
+
+
+def require_size(pack: Pack) -> None:
+    if pack.size > MAX_CELLS:
+        raise InputError(
+            f"{pack.label} has {pack.size:,} cells; the limit for ngspice is {MAX_CELLS:,}. "
+            "Use --engine reference."
+        )
+
+
+class NgspiceEngine:
+    """A context manager. Whatever interrupts it, Ctrl-C included, ends the worker too."""
+
+    def __init__(
+        self, deck: Deck, pack: Pack, circuit: Circuit | None, max_step_s: float, controlled: bool
+    ) -> None:
+        has_breakpoints = bool(circuit and circuit.has_breakpoints)
+        self._job = Job(deck, pack, max_step_s, bool(circuit), has_breakpoints, controlled)
+        self._circuit, self._finished = circuit, False
+        self._log: list[str] = []
+        self.nodes: list[str] = []
+        self.notes: list[str] = []  # what ngspice said of a circuit that it still accepted
+
+    def __enter__(self) -> Self:
+        self._worker = pool.borrow()
+        try:
+            answer = self._ask(self._job)
+            if not isinstance(answer, Ready):
+                raise diagnosis.at_start(answer, self._log, self._circuit, self._job.deck.circuit_line)
+        except BaseException:
+            self._worker.kill()
+            raise
+        if self._circuit and self._log:
+            self.notes.append(f"{self._circuit.path}: ngspice says: {diagnosis.words(self._log, self._circuit)}")
+        self.nodes, self._log = answer.nodes, []
+        self._width = len(self._job.deck.columns) + len(self.nodes)
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        if self._finished and not self._circuit:  # a user's .options could outlast the run
+            pool.give_back(self._worker, self._job.pack.size)
+        else:
+            self._worker.kill()
+
+    def advance(self, order: Order) -> Iterator[Leg]:
+        answer = self._ask(order)
+        while not isinstance(answer, Failure):
+            data, stop, is_last = answer
+            rows = np.frombuffer(data).reshape(-1, self._width)
+            yield Leg(rows[:-1], rows[-1], stop)
+            if is_last:
+                return
+            answer = self._ask(None)
+        raise diagnosis.mid_run(self._log, self._circuit)
+
+    def extremes(self) -> Array:
+        answer = self._ask("finish")
+        if not isinstance(answer, np.ndarray):
+            raise diagnosis.mid_run(self._log, self._circuit)
+        self._finished = True
+        return answer
+
+    def _ask(self, message: object) -> Any:
+        """Send the message, if there is one, and wait for an answer that is not a log line."""
+        try:
+            if message is not None:
+                self._worker.send(message)
+        except EOFError:
+            pass  # its last words may still be waiting
+        try:
+            while isinstance(answer := self._worker.receive(), str):
+                self._log.append(answer)
+        except EOFError:
+            return Failure()
+        return answer

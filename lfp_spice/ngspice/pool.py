@@ -1,0 +1,50 @@
+"""Worker processes: reused while healthy, and replaced before ngspice's small leaks add up."""
+
+import atexit
+import os
+
+from lfp_spice.child import Child
+from lfp_spice.errors import SimulationError
+from lfp_spice.ngspice.locate import INSTALL_HINT, find_library
+
+_MAX_WEAR = 300  # a run counts 1, and 1 more for every ten cells
+_MAX_IDLE = 4
+
+
+class WorkerProcess(Child):
+    wear = 0.0
+
+
+_idle: list[WorkerProcess] = []  # append and pop are atomic, so threads need no lock
+
+
+def borrow() -> WorkerProcess:
+    while True:
+        try:
+            worker = _idle.pop()
+        except IndexError:
+            break
+        if worker.is_alive:
+            return worker
+        worker.kill()
+    if not (library := find_library()):
+        raise SimulationError(f"ngspice was not found. {INSTALL_HINT}")
+    return WorkerProcess("lfp_spice.ngspice.worker", NGSPICE_LIBRARY_PATH=library)
+
+
+def give_back(worker: WorkerProcess, cells: int) -> None:
+    worker.wear += 1 + cells / 10
+    if worker.wear > _MAX_WEAR or len(_idle) >= _MAX_IDLE:
+        worker.kill()
+    else:
+        _idle.append(worker)
+
+
+@atexit.register
+def _dismiss_all() -> None:
+    while _idle:
+        _idle.pop().kill()
+
+
+if hasattr(os, "register_at_fork"):  # a forked process must not talk to its parent's workers
+    os.register_at_fork(after_in_child=_idle.clear)

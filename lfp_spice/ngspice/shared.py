@@ -1,0 +1,111 @@
+"""libngspice through PySpice, with a say in every time step. Only the worker imports this."""
+
+import collections
+import contextlib
+import logging
+from collections.abc import Callable, Generator, Sequence
+from typing import Any
+
+import numpy as np
+from PySpice.Spice.NgSpice.Shared import NgSpiceShared, ffi
+
+from lfp_spice.arrays import Array
+
+# Yields the next time step. Receives whether the last was accepted, and ngspice's own proposal.
+Pacing = Generator[float, tuple[bool, float], None]
+
+logging.getLogger("PySpice").setLevel(logging.CRITICAL)
+
+
+class Ngspice(NgSpiceShared):  # type: ignore[misc]
+    def __init__(self, on_message: Callable[[str], None]) -> None:
+        self._on_message = on_message
+        self.inputs: dict[bytes, float] = collections.defaultdict(float)  # the external sources
+        self._pacing: Pacing | None = None
+        self._error: BaseException | None = None
+        super().__init__(send_data=False)
+        # PySpice leaves out the time-step callback, so register it on the same library.
+        self._library = ffi.dlopen(self.library_path)
+        inputs, name_of = self.inputs, ffi.string
+
+        def supply(value: Any, time_s: float, name: Any, ident: int, user: Any) -> int:
+            value[0] = inputs[name_of(name)]
+            return 0
+
+        self._supply = ffi.callback("int (double *, double, char *, int, void *)", supply)
+        self._sync = ffi.callback("int (double, double *, double, int, int, int, void *)", self._pace)
+        self._library.ngSpice_Init_Sync(self._supply, self._supply, self._sync, ffi.NULL, ffi.NULL)
+        self.command("unset ngbehavior")  # whatever the user's .spiceinit says
+        self.command("set num_threads=1")
+
+    def exec_command(self, command: str, join_lines: bool = True) -> str:
+        """PySpice raises on any line of stderr. We judge a run by its log and its progress."""
+        with contextlib.suppress(NameError):  # the base of PySpice's errors
+            super().exec_command(command)
+        return str(self.stdout)
+
+    command = exec_command
+
+    def send_char(self, message: str, ngspice_id: int) -> int:
+        self._on_message(message)
+        return 0
+
+    def load(self, deck: str) -> None:
+        with contextlib.suppress(NameError):
+            self.load_circuit(deck)
+
+    def run_paced(self, pacing: Pacing) -> None:
+        """Run the loaded circuit until `pacing` returns or ngspice gives up."""
+        self._pacing, self._error = pacing, None
+        next(pacing)
+        self.command("run")
+        self._pacing = None
+        if self._error:
+            raise self._error
+
+    def unload(self) -> None:
+        """Without this, a later failed load would silently run this circuit again."""
+        for command in ("delete all", "destroy all", "remcirc"):
+            self.command(command)
+        self.inputs.clear()
+
+    def _pace(
+        self, time_s: float, step_s: Any, old_s: float, redo: int, ident: int, place: int, user: Any
+    ) -> int:
+        if self._pacing and (redo or place == 0):  # about to try a step, anew or again
+            self.time_s = time_s
+            try:
+                step_s[0] = self._pacing.send((not redo, step_s[0]))
+            except BaseException as error:  # a callback would swallow it
+                self._pacing = None
+                self._error = None if isinstance(error, StopIteration) else error
+                step_s[0] = min(step_s[0], 1e-9)
+                self._library.ngSpice_Command(b"stop when time > 0")
+        return 0
+
+    def restart_integration(self, after_s: float) -> None:
+        """A breakpoint makes the next step backward Euler, which damps ringing after a jump."""
+        self._library.ngSpice_SetBkpt(self.time_s + after_s)
+
+    def vector_names(self) -> list[str]:
+        names, found = self._library.ngSpice_AllVecs(self._library.ngSpice_CurPlot()), []
+        while names[len(found)] != ffi.NULL:
+            found.append(ffi.string(names[len(found)]).decode("utf-8", "replace"))
+        return found
+
+    def reader(self, differences: Sequence[tuple[str, str]]) -> Callable[[], Array]:
+        """A function that gives these differences of vectors at the last accepted point.
+
+        Under '.save none' each vector is one number at a fixed address, so memory stays flat
+        and numpy can gather thousands of them in a single call.
+        """
+        address = {}
+        for name in {name for pair in differences for name in pair}:
+            vector = self._library.ngGet_Vec_Info(name.encode())
+            if vector == ffi.NULL or vector.v_length != 1:
+                raise RuntimeError(f"cannot read '{name}'; lfp-spice needs ngspice 39 or later")
+            address[name] = int(ffi.cast("uintptr_t", vector.v_realdata))
+        first, last = min(address.values()), max(address.values())
+        memory = np.frombuffer(ffi.buffer(ffi.cast("char *", first), last - first + 8))
+        plus, minus = np.array([[(address[n] - first) // 8 for n in pair] for pair in differences]).T.copy()
+        return lambda: memory[plus] - memory[minus]

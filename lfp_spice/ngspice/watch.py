@@ -1,0 +1,58 @@
+"""Watching the limits point by point, and closing in on them."""
+
+from collections.abc import Sequence
+
+from lfp_spice.arrays import Array
+from lfp_spice.ngspice.trail import Forecast
+from lfp_spice.simulation.contract import CURRENT, Limit
+
+
+class Watch:
+    def __init__(self, limits: Sequence[Limit], is_one_cell: bool) -> None:
+        self.limits, self._is_one_cell = limits, is_one_cell
+        self._scalars = [
+            (limit.columns.start, limit.threshold, limit.side / limit.resolution, limit.gate_A)
+            for limit in limits
+        ]
+
+    def margins(self, row: Array) -> list[float]:
+        """In units of each limit's resolution; at 1 or less it is met."""
+        if self._is_one_cell:  # plain floats are several times quicker than numpy here
+            values = row.tolist()
+            margins = [(level - values[column]) * gain for column, level, gain, _ in self._scalars]
+        else:
+            margins = []
+            for limit in self.limits:
+                cells = row[limit.columns]
+                value = cells.max() if (limit.side > 0) != limit.every else cells.min()
+                margins.append(float(limit.threshold - value) * limit.side / limit.resolution)
+        if margins and min(margins) <= 1:
+            current_A = row.item(CURRENT)
+            for i, (*_, gate_A) in enumerate(self._scalars):
+                if gate_A:
+                    margins[i] = max(margins[i], 10 - 10 * current_A / gate_A)
+        return margins
+
+    def met(self, row: Array) -> int | None:
+        margins = self.margins(row)
+        if min(margins, default=2) > 1:
+            return None
+        return next(i for i, margin in enumerate(margins) if margin <= 1)
+
+    def approach(self, forecast: Forecast, step_s: float, least_s: float) -> tuple[float, Array]:
+        """Shorten the step so that it stops just short of a limit, and forecast its end.
+
+        ngspice cannot take back a point, so each step covers most of the distance left.
+        """
+        expected = forecast(step_s)
+        if min(self.margins(expected), default=0) >= 0:
+            return step_s, expected
+        safe_s = 0.0
+        while step_s - safe_s > 0.01 * step_s and step_s > least_s:
+            trial_s = (safe_s + step_s) / 2 if safe_s else step_s / 4
+            if min(self.margins(forecast(trial_s))) < 0:
+                step_s = trial_s
+            else:
+                safe_s = trial_s
+        step_s = max(0.99 * safe_s, least_s)
+        return step_s, forecast(step_s)

@@ -1,0 +1,1 @@
+"""Packs of unequal cells as immutable data, and their TOML files."""

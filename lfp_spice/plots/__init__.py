@@ -1,0 +1,1 @@
+"""Figures. Import these modules late: matplotlib is slow to load."""

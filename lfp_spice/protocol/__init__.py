@@ -1,0 +1,1 @@
+"""The step language: sentences, protocol files and load profiles."""

@@ -1,0 +1,132 @@
+"""One sentence of the step language as a `Step`."""
+
+import re
+from dataclasses import replace
+from pathlib import Path
+
+from lfp_spice.errors import InputError, suggest
+from lfp_spice.protocol.amounts import parse_amount, parse_duration_s, parse_soc
+from lfp_spice.protocol.profile import lasting, read_profile
+from lfp_spice.protocol.step import Condition, Mode, Quantity, Step
+
+MAX_LENGTH = 2000
+
+_DIRECTIONS = {"discharge": 1, "charge": -1, "hold": 0}
+_VERBS = ["Discharge", "Charge", "Hold", "Rest", "Follow"]
+_KEYWORDS = ["at", "for", "until", "or", "through", "any", "cell"]
+_CLAUSE = re.compile(r"\s+(?:or\s+)?(for|until)\b\s*|\s+(or)\s+", re.IGNORECASE)
+_QUANTITIES: dict[str, Quantity] = {
+    "V": "voltage",
+    "A": "current",
+    "C": "current",
+    "SOC": "soc",
+    "degC": "temperature",
+    "Ah": "charge",
+    "Wh": "energy",
+}
+_OF_ANY_CELL: dict[str, Quantity] = {"V": "cell voltage", "SOC": "cell soc", "degC": "temperature"}
+
+
+def parse_step(sentence: str, folder: Path) -> Step:
+    """Parse one step. A profile's path is relative to `folder`."""
+    text = sentence.strip()
+    try:
+        if len(text) > MAX_LENGTH or "\n" in text:
+            raise InputError(f"a step is one line of at most {MAX_LENGTH} characters.")
+        return _parse(text, folder)
+    except InputError as error:
+        raise InputError(f"Step {text[:120]!r}: {error}") from None
+
+
+def _parse(text: str, folder: Path) -> Step:
+    verb, rest = re.findall(r"(\S*)(.*)", text)[0]
+    if verb.capitalize() not in _VERBS:
+        raise InputError(f"unknown word '{verb}'. {suggest(verb, _VERBS)}")
+    step = Step(text)
+    if period := re.search(r"\(([^()]*) period\)$", rest, re.IGNORECASE):
+        step, rest = replace(step, period_s=parse_duration_s(period[1])), rest[: period.start()]
+    if verb.lower() == "follow":
+        name, rest = _split_path(rest.strip())
+        mode, profile = read_profile(folder / name)
+        step = replace(step, mode=mode, profile=profile)
+    _refuse_misspelt_keyword(rest)
+    load, *clauses = _CLAUSE.split(" " + " ".join(rest.split()))
+    if verb.lower() in _DIRECTIONS:
+        step = _with_load(step, _DIRECTIONS[verb.lower()], load.strip())
+    elif load.strip():
+        raise InputError(f"unexpected '{load.strip()}'. Go on with 'for' or 'until'.")
+    for keyword, clause in zip(clauses[::3], clauses[2::3], strict=True):
+        if (keyword or "until").lower() == "until":
+            step = replace(step, conditions=(*step.conditions, _condition(clause)))
+        elif step.duration_s is None:
+            step = replace(step, duration_s=parse_duration_s(clause))
+        else:
+            raise InputError("it has two durations. Keep one 'for'.")
+    if step.profile:
+        profile = lasting(step.profile, step.duration_s) if step.duration_s else step.profile
+        return replace(step, profile=profile, duration_s=float(profile.time_s[-1]))
+    idle = step.mode is not Mode.SOURCE and step.value == 0
+    if idle and step.duration_s is None and not step.conditions:
+        raise InputError("it would never end. Add a duration, as in 'for 10 min'.")
+    return step
+
+
+def _split_path(text: str) -> tuple[str, str]:
+    """A path may hold spaces and the word 'for': it runs to its extension or closing quote."""
+    for pattern in (
+        r'"(.+?)"(.*)',
+        r"'(.+?)'(.*)",
+        r"(.+?\.[a-z]\w*)(\s+(?:for|until)\s.*)",
+        r"(.+\.[a-z]\w*)(\s.*|)",
+        r"(\S+)(.*)",
+    ):
+        if match := re.fullmatch(pattern, text, re.IGNORECASE):
+            return match[1], match[2]
+    raise InputError("name the file to follow, as in 'Follow us06.csv'.")
+
+
+def _refuse_misspelt_keyword(text: str) -> None:
+    for word in re.findall(r"(?<=\s)[A-Za-z]{3,}(?=\s+[\d.Cc])", text):
+        hint = suggest(word, _KEYWORDS)
+        if word.lower() not in _KEYWORDS and hint.startswith("Did"):
+            raise InputError(f"unknown word '{word}'. {hint}")
+
+
+def _with_load(step: Step, direction: int, text: str) -> Step:
+    match = re.fullmatch(r"at\s*(.+?)(?: through (.+))?", text, re.IGNORECASE)
+    if not match:
+        raise InputError("say how much, as in 'Discharge at 1C' or 'Hold at 3.6 V'.")
+    value, unit = parse_amount(match[1])
+    if match[2]:
+        ohm, ohm_unit = parse_amount(match[2])
+        if unit != "V" or ohm_unit != "Ohm" or ohm < 0:
+            raise InputError("'through' joins a voltage and a resistance: '3.6 V through 0.1 Ohm'.")
+        step = replace(step, ohm=ohm)
+    if unit in ("A", "C", "W"):
+        value *= direction or 1  # as in PyBaMM, a negative amount turns the direction round
+        mode = Mode.POWER if unit == "W" and value else Mode.CURRENT
+        sign = (value > 0) - (value < 0)
+        return replace(step, mode=mode, value=value, c_rate=unit == "C", direction=sign)
+    if unit not in ("V", "Ohm"):
+        raise InputError(f"a load is in A, C, W, V or Ohm, not {unit}.")
+    if value < 0:
+        raise InputError(f"'{match[1]}' is negative. Give a positive amount.")
+    if unit == "V":
+        return replace(step, mode=Mode.SOURCE, value=value, direction=direction)
+    if direction < 0:  # PyBaMM's negative resistance: the charging current is V/R
+        return replace(step, mode=Mode.SOURCE, ohm=-value, direction=-1)
+    return replace(step, mode=Mode.SOURCE, ohm=value, direction=1)
+
+
+def _condition(text: str) -> Condition:
+    any_cell, operator, amount = re.findall(r"(?i)(any cell\b)?\s*([<>]?)=?\s*(.*)", text)[0]
+    value, unit = parse_amount(amount)
+    quantities = _OF_ANY_CELL if any_cell else _QUANTITIES
+    if unit not in quantities:
+        raise InputError(f"'until {text}' needs one of these units: {', '.join(quantities)}.")
+    if unit == "SOC":
+        parse_soc(f"{value * 100:g}%")
+    if unit in ("A", "C", "Ah", "Wh"):
+        value = abs(value)
+    side = {"<": -1, ">": 1, "": 0}[operator]
+    return Condition(text, quantities[unit], value, c_rate=unit == "C", side=side)

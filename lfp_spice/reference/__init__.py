@@ -1,0 +1,1 @@
+"""The reference engine: the state equations in numpy, independent of the netlists."""

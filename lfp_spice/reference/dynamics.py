@@ -1,0 +1,94 @@
+"""The state equations of every cell in a pack.
+
+A state has the shape (variables, instants, cells). Each variable obeys
+`dy/dt = drive - decay*y`, which both integrators build on.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from lfp_spice.arrays import Array
+from lfp_spice.cell.model import HYSTERESIS_TAPER
+from lfp_spice.reference.elements import elements_of
+from lfp_spice.reference.thevenin import Lookup
+from lfp_spice.simulation.contract import Start
+
+
+class Dynamics:
+    """The variables are SOC, the RC voltages, then temperature and hysteresis if there are any."""
+
+    def __init__(self, start: Start) -> None:
+        pack, cell = start.pack, start.pack.cell
+        self.pack, self.ambient_C, self.elements = pack, start.ambient_C, elements_of(cell)
+        self._thermal, self.hysteresis = cell.thermal, cell.hysteresis
+        self._magnitude = Lookup(cell.hysteresis.magnitude_V) if cell.hysteresis else None
+        self.pairs = slice(1, 1 + self.elements.pair_count)
+        self.relaxing = slice(1, self.pairs.stop + bool(cell.thermal))  # the pairs and temperature
+        self.is_thermal = bool(cell.thermal)
+        rested: list[Array | float] = [np.clip(pack.start_soc(start.soc), 0, 1)]
+        rested += [0.0] * self.elements.pair_count
+        rested += [start.ambient_C] * self.is_thermal + [start.hysteresis] * bool(cell.hysteresis)
+        self.initial = np.array(np.broadcast_arrays(*rested))[:, None, :]
+        # The error that each variable may take on in one step.
+        tolerance = [1e-7] + [1e-6] * self.elements.pair_count
+        tolerance += [1e-4] * self.is_thermal + [2e-5] * bool(cell.hysteresis)
+        self.tolerance = np.array(tolerance)[:, None, None]
+        self._soc_gain = -1 / pack.scales.capacity
+        if cell.thermal:
+            cooling = np.maximum(pack.scales.cooling, 1e-9)  # keeps the steady state finite
+            self._cooling_W_per_K = cooling / cell.thermal.resistance_K_per_W
+            neighbours = self._neighbour_sum(np.ones((1, pack.size)))
+            self._loss_W_per_K = self._cooling_W_per_K + pack.coupling_W_per_K * neighbours
+
+    def temperature_C(self, state: Array) -> Array | float:
+        return state[self.pairs.stop] if self.is_thermal else self.ambient_C
+
+    def ocv_V(self, state: Array) -> Array:
+        ocv_V = self.elements.ocv_V(state[0])
+        return ocv_V + self._magnitude(state[0]) * state[-1] if self._magnitude else ocv_V
+
+    def series_ohm(self, state: Array) -> Callable[[Array], Array]:
+        ohm = self.elements.series_ohm(state[0], self.temperature_C(state))
+        return lambda current_A: ohm(current_A) * self.pack.scales.resistance
+
+    def voltage_V(self, state: Array, current_A: Array) -> Array:
+        drop_V: Array = state[self.pairs].sum(axis=0) + current_A * self.series_ohm(state)(current_A)
+        return np.subtract(self.ocv_V(state), drop_V)
+
+    def soc_rate(self, soc: Array, current_A: Array) -> Array:
+        return np.multiply(current_A, self.elements.soc_per_As(soc, current_A) * self._soc_gain)
+
+    def relaxation(self, state: Array, current_A: Array) -> tuple[Array, Array]:
+        """The drive and the decay of every variable."""
+        drive, decay = np.empty(state.shape), np.zeros(state.shape)
+        drive[0] = self.soc_rate(state[0], current_A)
+        temperature_C = self.temperature_C(state)
+        heat_W = current_A**2 * self.series_ohm(state)(current_A) if self._thermal else 0.0
+        for k, (r_ohm, c_F) in enumerate(self.elements.pairs(state[0], temperature_C, current_A), 1):
+            r_ohm = r_ohm * self.pack.scales.resistance
+            drive[k], decay[k] = current_A / c_F, 1 / (r_ohm * c_F)
+            if self._thermal:
+                heat_W = heat_W + state[k] ** 2 / r_ohm
+        if self._thermal:
+            k = self.pairs.stop
+            heat_W = heat_W + self._cooling_W_per_K * self.ambient_C
+            if self.pack.coupling_W_per_K:
+                heat_W = heat_W + self.pack.coupling_W_per_K * self._neighbour_sum(state[k])
+            drive[k] = heat_W / self._thermal.heat_capacity_J_per_K
+            decay[k] = self._loss_W_per_K / self._thermal.heat_capacity_J_per_K
+        if self.hysteresis:
+            push = self.hysteresis.rate * drive[0]
+            tapering = np.sign(push) * state[-1] > 1 - HYSTERESIS_TAPER
+            drive[-1] = np.where(tapering, push / HYSTERESIS_TAPER, push)
+            decay[-1] = np.abs(drive[-1]) * tapering
+        return drive, decay
+
+    def _neighbour_sum(self, values: Array) -> Array:
+        grid = values.reshape(-1, self.pack.series, self.pack.parallel)
+        total = np.zeros(grid.shape)
+        total[:, 1:] += grid[:, :-1]
+        total[:, :-1] += grid[:, 1:]
+        total[:, :, 1:] += grid[:, :, :-1]
+        total[:, :, :-1] += grid[:, :, 1:]
+        return total.reshape(values.shape)

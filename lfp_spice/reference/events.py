@@ -1,0 +1,55 @@
+"""Finding the instant at which a limit ends the step."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from lfp_spice.arrays import Array
+from lfp_spice.reference.loaded import Point, Stretch
+from lfp_spice.simulation.contract import CURRENT, EDGE_S, TIME, Limit
+
+
+def margins(limits: Sequence[Limit], rows: Array) -> Array:
+    """How far each row is from each limit, in units of its resolution. At 1 or less it is met."""
+    result = np.empty((len(limits), len(rows)))
+    for margin, limit in zip(result, limits, strict=True):
+        values = rows[:, limit.columns]
+        if values.shape[1] == 1:
+            nearest = values[:, 0]
+        else:
+            nearest = values.max(axis=1) if (limit.side > 0) != limit.every else values.min(axis=1)
+        np.multiply(limit.threshold - nearest, limit.side / limit.resolution, out=margin)
+        if limit.gate_A:
+            np.maximum(margin, 10 - rows[:, CURRENT] * (10 / limit.gate_A), out=margin)
+    return result
+
+
+def first_event(limits: Sequence[Limit], stretch: Stretch) -> tuple[Point, int] | None:
+    """The first point of the stretch, after its start, at which a limit is met, and which."""
+    at_nodes = margins(limits, stretch.rows)
+    met = (at_nodes[:, 1:] <= 1).any(axis=0)
+    if not met.any():
+        return None
+    node = int(met.argmax()) + 1
+    crossed = at_nodes[:, node] <= 1
+    early_s, late_s = stretch.rows[node - 1 : node + 1, TIME]
+    early, late = at_nodes[crossed, node - 1].min(), at_nodes[crossed, node].min()
+    point, last_side = stretch.at(np.array([late_s])), 0
+    if late_s - early_s > EDGE_S and late < -1:
+        for _ in range(200):  # the Illinois variant of false position
+            time_s = (early_s * late - late_s * early) / (late - early)
+            if not early_s < time_s < late_s:
+                break
+            trial = stretch.at(np.array([time_s]))
+            margin = margins(limits, trial.rows)[crossed].min()
+            if abs(margin) < 0.01:
+                point = trial
+                break
+            if margin < 0:
+                point, late_s, late = trial, time_s, margin
+                early, last_side = early / 2 if last_side < 0 else early, -1
+            else:
+                early_s, early = time_s, margin
+                late, last_side = late / 2 if last_side > 0 else late, 1
+    final = np.where(crossed, margins(limits, point.rows)[:, 0], np.inf)
+    return point, int(np.argmax(final <= max(1, final.min())))

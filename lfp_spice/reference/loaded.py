@@ -1,0 +1,128 @@
+"""A pack under its load: the currents that go with a state, and the rows that report them."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from lfp_spice.arrays import Array
+from lfp_spice.errors import SimulationError
+from lfp_spice.protocol.step import Mode
+from lfp_spice.reference.dynamics import Dynamics
+from lfp_spice.reference.network import Network
+from lfp_spice.simulation.contract import CHARGE, CURRENT, ENERGY, SOC, TIME, VOLTAGE, Layout, Load
+
+HEADROOM = -1  # our rows have one more column, which reaches zero at the greatest power
+NUDGE_A = 1e-6
+
+
+class Flow(NamedTuple):
+    """The network's solution at several instants."""
+
+    voltage_V: Array
+    current_A: Array
+    cell_V: Array
+    cell_A: Array
+    ocv_V: Array
+    headroom: Array | float
+
+
+class Point(NamedTuple):
+    """One instant or several: states of shape (variables, instants, cells), and their rows."""
+
+    state: Array
+    rows: Array
+
+
+class Stretch(NamedTuple):
+    """A solved span of time: rows at the solver's own points, and a way to get any other."""
+
+    rows: Array
+    end: Point
+    at: Callable[[Array], Point]
+
+
+class LoadedPack:
+    def __init__(self, dynamics: Dynamics, load: Load, bleed_S: Array | None) -> None:
+        self.dynamics, self.load, self.bleed_S = dynamics, load, bleed_S
+        self.pack, self.layout = dynamics.pack, Layout(dynamics.pack.size)
+        self.is_one_loop = self.pack.parallel == 1 and bleed_S is None
+        self.knows_currents = self.is_one_loop and load.mode is Mode.CURRENT
+        self._columns = load.values.reshape(len(load.values), -1).T.copy()
+
+    def demand(self, time_s: Array) -> Array:
+        """The load's value, as one column or one for each series group."""
+        if len(self._columns) == 1:
+            return np.interp(time_s, self.load.knots_s, self._columns[0])[:, None]
+        return np.array([np.interp(time_s, self.load.knots_s, c) for c in self._columns]).T
+
+    def flow(self, time_s: Array, state: Array, guess_A: Array) -> Flow:
+        """Solve the network. Of several solutions, keep to the one near `guess_A`."""
+        dynamics, demand = self.dynamics, self.demand(time_s)
+        ocv_V, ohm_at = dynamics.ocv_V(state), dynamics.series_ohm(state)
+        emf_V = ocv_V - state[dynamics.pairs].sum(axis=0)
+        if self.knows_currents:
+            cell_A = demand + np.zeros(emf_V.shape)
+            cell_V = emf_V - cell_A * ohm_at(cell_A)
+            voltage_V = (cell_V - self.pack.connection_ohm * cell_A).sum(axis=1)
+            return Flow(voltage_V, demand[:, -1], cell_V, cell_A, ocv_V, 1.0)
+        cell_A, damping, change_A = guess_A, 1.0, np.zeros(1)
+        for iteration in range(400):  # Newton's method on each cell's curve of drop over current
+            ohm = slope_ohm = ohm_at(cell_A)
+            tangent_V = emf_V
+            if not dynamics.elements.is_linear:
+                slope_ohm = ohm + cell_A * (ohm_at(cell_A + NUDGE_A) - ohm) / NUDGE_A
+                # Where the drop falls with current, walk on to the next stable solution.
+                slope_ohm = np.maximum(slope_ohm, 0.05 * ohm)
+                tangent_V = emf_V + (slope_ohm - ohm) * cell_A
+            network = Network(self.pack, tangent_V, slope_ohm, self.bleed_S)
+            current_A, headroom = self._operating_point(network, demand)
+            voltage_V, next_A = network.draw(current_A)
+            before_A, change_A = change_A, next_A - cell_A
+            # Convergence is quadratic, so the error left is far below this last change.
+            if dynamics.elements.is_linear or np.abs(change_A * ohm).max() < 1e-8:
+                cell_V = tangent_V - slope_ohm * next_A
+                return Flow(voltage_V, current_A[:, -1], cell_V, next_A, ocv_V, headroom)
+            if iteration > 3:  # calm the instants that swing to and fro
+                swings = (change_A * before_A).sum(axis=1, keepdims=True) < 0
+                damping = np.where(swings, damping / 2, np.minimum(damping * 1.3, 1.0))  # type: ignore[assignment]
+            cell_A = cell_A + damping * change_A
+        raise SimulationError(
+            "the reference solver found no currents that fit this load. Check that the cell's "
+            "voltage drop rises with its current."
+        )
+
+    def _operating_point(self, network: Network, demand: Array) -> tuple[Array, Array | float]:
+        if self.load.mode is Mode.CURRENT:
+            return demand, 1.0
+        emf_V, ohm = network.emf_V[:, None], network.ohm[:, None]
+        if self.load.mode is Mode.SOURCE:
+            return (emf_V - demand) / (ohm + self.load.ohm), 1.0
+        square = emf_V * np.abs(emf_V)
+        discriminant = square - 4 * ohm * demand
+        current_A = (emf_V - np.sqrt(np.maximum(discriminant, 0))) / (2 * ohm)
+        return current_A, discriminant[:, 0] / (3.3 * self.pack.series) ** 2
+
+    def response_A(self, emf_V: Array, ohm: Array, row: Array) -> Array:
+        """How the cell currents at `row` answer a small change of each cell's voltage."""
+        network = Network(self.pack, emf_V, ohm, self.bleed_S)
+        if self.load.mode is Mode.CURRENT:
+            change_A = np.zeros(len(emf_V))
+        elif self.load.mode is Mode.SOURCE:
+            change_A = network.emf_V / (network.ohm + self.load.ohm)
+        else:
+            change_A = network.emf_V * row[CURRENT] / (network.ohm * row[CURRENT] - row[VOLTAGE])
+        return network.draw(change_A[:, None])[1]
+
+    def rows(
+        self, time_s: Array, state: Array, flow: Flow, charge_Ah: Array, energy_Wh: Array
+    ) -> Array:
+        layout = self.layout
+        rows = np.empty((len(time_s), layout.width + 1), order="F" if self.pack.size < 8 else "C")
+        rows[:, TIME], rows[:, CHARGE], rows[:, ENERGY] = time_s, charge_Ah, energy_Wh
+        rows[:, VOLTAGE], rows[:, CURRENT] = flow.voltage_V, flow.current_A
+        rows[:, layout.voltage], rows[:, layout.current] = flow.cell_V, flow.cell_A
+        rows[:, layout.soc], rows[:, SOC] = state[0], np.einsum("ij,j", state[0], self.pack.soc_weights)
+        rows[:, layout.temperature] = self.dynamics.temperature_C(state)
+        rows[:, layout.ocv], rows[:, HEADROOM] = flow.ocv_V, flow.headroom
+        return rows

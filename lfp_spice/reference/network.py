@@ -1,0 +1,80 @@
+"""Kirchhoff's laws for a pack of linear cells, at a cost linear in their number.
+
+Values may be complex, which the implicit integrator needs.
+"""
+
+import numpy as np
+
+from lfp_spice.arrays import Array
+from lfp_spice.pack.model import Pack
+
+
+class _Ladder:
+    """Parallel branches (the last axis) on two rails, seen from the terminals as one source."""
+
+    def __init__(self, emf_V: Array, ohm: Array, busbar_ohm: float, opposite: bool) -> None:
+        count = emf_V.shape[-1]
+        if count == 1:
+            self.emf_V, self.ohm = emf_V[..., 0], ohm[..., 0]
+            self._idle_A, self._share = np.zeros(1), np.ones(1)
+            return
+        if not busbar_ohm:
+            self.ohm = 1 / (1 / ohm).sum(axis=-1)
+            self._share = self.ohm[..., None] / ohm
+            self.emf_V = (emf_V * self._share).sum(axis=-1)
+            self._idle_A = (emf_V - self.emf_V[..., None]) / ohm
+            return
+        # Fold the ladder up from its far end. Branches k and beyond, carrying S between them,
+        # hold rung k at e - z*S + w*I, where I is the terminal current. The w is there because
+        # with opposite terminals, the negative rail carries I - S the other way.
+        skew_ohm = busbar_ohm if opposite else 0.0
+        e, z, w = emf_V[..., -1], ohm[..., -1], 0.0
+        folds = []
+        for k in range(count - 2, -1, -1):
+            own_V, own_ohm, w = emf_V[..., k], ohm[..., k], w + skew_ohm
+            loop_S = 1 / (own_ohm + z + 2 * busbar_ohm)
+            passed = own_ohm * loop_S  # the part of S that comes from further along
+            folds.append(((e - own_V) * loop_S, passed, w * loop_S))
+            e, z, w = own_V + (e - own_V) * passed, own_ohm * (1 - passed), w * passed
+        # Unfold: the current beyond each rung is idle + share*I.
+        idle_A, share = np.zeros((2, *e.shape, count + 1), dtype=e.dtype)
+        share[..., 0] = 1
+        for k, (circulating_A, passed, skew) in enumerate(reversed(folds)):
+            idle_A[..., k + 1] = circulating_A + passed * idle_A[..., k]
+            share[..., k + 1] = skew + passed * share[..., k]
+        self.emf_V, self.ohm = e, z - w
+        if opposite:
+            self.emf_V = e + busbar_ohm * idle_A.sum(axis=-1)
+            self.ohm = self.ohm + busbar_ohm * (count - share.sum(axis=-1))
+        self._idle_A, self._share = idle_A[..., :-1] - idle_A[..., 1:], share[..., :-1] - share[..., 1:]
+
+    def branch_currents(self, current_A: Array) -> Array:
+        return np.add(self._idle_A, self._share * current_A[..., None])
+
+
+class Network:
+    """A pack's cells, given as (instants, cells), seen from its terminals as one source."""
+
+    def __init__(self, pack: Pack, emf_V: Array, ohm: Array, bleed_S: Array | None) -> None:
+        self._pack, self._bleed_S = pack, bleed_S
+        shape = (len(emf_V), pack.series, pack.parallel)
+        ohm = ohm + np.full(emf_V.shape, pack.connection_ohm)
+        emf_V, ohm = emf_V.reshape(shape), ohm.reshape(shape)
+        if not pack.has_taps:  # each string is one branch of a single ladder
+            emf_V, ohm = emf_V.sum(axis=1, keepdims=True), ohm.sum(axis=1, keepdims=True)
+        self._groups = _Ladder(emf_V, ohm, pack.busbar_ohm, pack.terminals == "opposite")
+        self._group_V, self._group_ohm = self._groups.emf_V, self._groups.ohm
+        if bleed_S is not None:
+            divider = 1 / (1 + bleed_S * self._group_ohm)
+            self._group_V, self._group_ohm = self._group_V * divider, self._group_ohm * divider
+        self.emf_V: Array = self._group_V.sum(axis=1)
+        self.ohm: Array = self._group_ohm.sum(axis=1)
+
+    def draw(self, current_A: Array) -> tuple[Array, Array]:
+        """The terminal voltage and the cell currents, for one column of current or one a group."""
+        group_V = self._group_V - self._group_ohm * current_A
+        if self._bleed_S is not None:
+            current_A = current_A + self._bleed_S * group_V
+        cell_A = np.empty((len(group_V), self._pack.series, self._pack.parallel), group_V.dtype)
+        cell_A[:] = self._groups.branch_currents(current_A)
+        return group_V.sum(axis=1), cell_A.reshape(len(group_V), -1)

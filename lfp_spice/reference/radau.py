@@ -1,0 +1,152 @@
+"""The general integrator: four-stage Radau IIA collocation, of order 7 and L-stable.
+
+The stages are evaluated together as one array. In the eigenbasis of the method's matrix,
+Newton's correction is one more solve of the pack's network, with each cell's impedance at a
+complex frequency. So a step's cost is linear in the number of cells, however stiff they are.
+See Hairer and Wanner, Solving Ordinary Differential Equations II, doi:10.1007/978-3-642-05221-7.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from lfp_spice.arrays import Array
+from lfp_spice.errors import SimulationError
+from lfp_spice.reference.loaded import NUDGE_A, Flow, LoadedPack, Point, Stretch
+from lfp_spice.simulation.contract import CHARGE, ENERGY, TIME
+
+_NODES = np.append(np.sort(np.roots([35, -45, 15, -1])), 1.0)
+_POWERS = np.arange(1, 5)
+_TO_POLYNOMIAL = np.linalg.inv(_NODES[:, None] ** _POWERS)  # from increments at the nodes
+_INTEGRATE = (_NODES[:, None] ** _POWERS / _POWERS) @ np.linalg.inv(np.vander(_NODES, increasing=True))
+_START_SLOPE, _END_SLOPE = _TO_POLYNOMIAL[0], _POWERS @ _TO_POLYNOMIAL
+
+# The eigenvalues come in two conjugate pairs; one of each is enough.
+_values, _vectors = np.linalg.eig(_INTEGRATE)
+_upper = _values.imag > 0
+_EIGENVALUES = _values[_upper][:, None]
+_TO_MODES, _FROM_MODES = np.linalg.inv(_vectors)[_upper], 2 * _vectors[:, _upper]
+
+_DEFECT_TO_ERROR = 0.04  # from a wrong slope at the start, to the worst error inside the step
+_MAX_SOC_STEP = 0.03  # so that no limit is crossed and crossed back unseen
+_NUDGE = 1e-7
+
+
+class _Linearised(NamedTuple):
+    """Each cell's rates and voltage around the start of a step."""
+
+    rate: Array
+    decay: Array
+    rate_per_A: Array
+    volts_per_state: Array
+    slope_ohm: Array
+
+
+class Radau:
+    def __init__(self, loaded: LoadedPack) -> None:
+        self._loaded, self._dynamics = loaded, loaded.dynamics
+        self._step_s = 2.0
+        self._end_rate: Array | None = None
+
+    def next(self, start: Point, end_s: float) -> Stretch:
+        """One step, to `end_s` or the load's next corner at the furthest."""
+        start_s, knots_s = start.rows[0, TIME], self._loaded.load.knots_s
+        if start_s < knots_s[-1]:
+            end_s = min(end_s, knots_s[knots_s.searchsorted(start_s, side="right")])
+        linear = self._linearise(start)
+        self._step_s = min(self._step_s, _MAX_SOC_STEP / (np.abs(linear.rate[0]).max() + 1e-30))
+        growth = 5.0
+        while self._step_s > max(1e-13, 2 * np.spacing(start_s)):
+            lands = start_s + 1.05 * self._step_s >= end_s
+            step_s = end_s - start_s if lands else self._step_s
+            time_s = start_s + step_s * _NODES
+            time_s[-1] = end_s if lands else time_s[-1]
+            solved = self._collocate(start, time_s, step_s, linear)
+            error = self._error(solved[0], step_s, linear.rate) if solved else 100.0
+            factor = 0.8 * (error + 1e-12) ** -0.2
+            if solved and error <= 1:
+                # A step cut short by a corner says little about the next one.
+                kept_s = self._step_s if lands else 0.0
+                self._step_s = max(kept_s, step_s * min(factor, growth))
+                self._end_rate = (_END_SLOPE @ solved[0])[:, None] / step_s
+                return self._stretch(start, time_s, step_s, *solved)
+            self._step_s, growth = step_s * min(max(factor, 0.1), 0.5), 1.0
+        raise SimulationError(
+            "the reference solver's time step shrank to nothing. Check the cell's tables for "
+            "jumps, and that the load is one the battery can follow."
+        )
+
+    def _linearise(self, start: Point) -> _Linearised:
+        """By differences: the rates at a nudged current, the voltage at a nudged state."""
+        dynamics, count = self._dynamics, len(start.state)
+        current_A = start.rows[:, self._loaded.layout.current].repeat(count + 2, axis=0)
+        current_A[1] += NUDGE_A
+        state = start.state + _NUDGE * np.eye(count, count + 2, 2)[:, :, None]
+        drive, decay = dynamics.relaxation(state[:, :2], current_A[:2])
+        rate = drive - decay * start.state
+        volts = dynamics.voltage_V(state, current_A)
+        return _Linearised(
+            rate=rate[:, :1],
+            decay=decay[:, :1],
+            rate_per_A=(rate[:, 1:] - rate[:, :1]) / NUDGE_A,
+            volts_per_state=(volts[2:, None] - volts[0]) / _NUDGE,
+            slope_ohm=np.abs(volts[0] - volts[1]) / NUDGE_A,
+        )
+
+    def _collocate(
+        self, start: Point, time_s: Array, step_s: float, linear: _Linearised
+    ) -> tuple[Array, Flow] | None:
+        """The state's increments at the nodes, or None if Newton's method does not settle."""
+        loaded, dynamics = self._loaded, self._dynamics
+        gain = 1 / (1 + step_s * _EIGENVALUES * linear.decay)
+        state_per_A = gain * (step_s * _EIGENVALUES) * linear.rate_per_A
+        impedance_ohm = linear.slope_ohm - (linear.volts_per_state * state_per_A).sum(axis=0)
+        elapsed_s = step_s * _NODES[:, None]
+        increments = linear.rate * elapsed_s / (1 + 0.5 * elapsed_s * linear.decay)
+        current_A, previous = start.rows[:, loaded.layout.current], np.inf
+        for _ in range(10):
+            state = start.state + increments
+            flow = loaded.flow(time_s, state, current_A)
+            current_A = flow.cell_A
+            drive, decay = dynamics.relaxation(state, current_A)
+            residual = (step_s * _INTEGRATE) @ (drive - decay * state) - increments
+            modes = gain * (_TO_MODES @ residual)
+            if not loaded.knows_currents:
+                emf_V = (linear.volts_per_state * modes).sum(axis=0)
+                modes += state_per_A * loaded.response_A(emf_V, impedance_ohm, start.rows[0])
+            correction = (_FROM_MODES @ modes).real
+            increments = increments + correction
+            size = (np.abs(correction) / dynamics.tolerance).max()
+            if size < 0.1:
+                return increments, flow
+            if not size < 0.9 * previous:
+                break
+            previous = size
+        return None
+
+    def _error(self, increments: Array, step_s: float, start_rate: Array) -> float:
+        """The error of the step's polynomial, which also gives the rows, in tolerances."""
+        start_slope = (_START_SLOPE @ increments)[:, None]
+        defect = np.abs(start_slope - step_s * start_rate)
+        if self._end_rate is not None:  # a stiff variable magnifies round-off in `start_rate`
+            defect = np.minimum(defect, np.abs(start_slope - step_s * self._end_rate))
+        return float(_DEFECT_TO_ERROR * (defect / self._dynamics.tolerance).max())
+
+    def _stretch(
+        self, start: Point, time_s: Array, step_s: float, increments: Array, flow: Flow
+    ) -> Stretch:
+        loaded, first = self._loaded, start.rows[0]
+        power = np.array([flow.current_A, flow.current_A * flow.voltage_V]).T
+        moved = (step_s / 3600 * _INTEGRATE) @ power
+
+        def at(when_s: Array) -> Point:
+            fraction = (when_s - first[TIME]) / step_s
+            weights = np.vander(fraction, 5, increasing=True)[:, 1:] @ _TO_POLYNOMIAL
+            state = start.state + weights @ increments
+            guess_A = flow.cell_A[np.minimum(_NODES.searchsorted(fraction), 3)]
+            totals = (first[[CHARGE, ENERGY]] + weights @ moved).T
+            return Point(state, loaded.rows(when_s, state, loaded.flow(when_s, state, guess_A), *totals))
+
+        state = start.state + increments
+        rows = loaded.rows(time_s, state, flow, *(first[[CHARGE, ENERGY]] + moved).T)
+        return Stretch(np.concatenate([start.rows, rows]), Point(state[:, -1:], rows[-1:]), at)

@@ -1,0 +1,87 @@
+"""Element values of the Thevenin cell."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from lfp_spice.arrays import Array
+from lfp_spice.cell.curve import Curve
+from lfp_spice.cell.model import COLDEST_C, GAS_CONSTANT_J_PER_MOL_K, ZERO_CELSIUS_K, TheveninCell
+
+
+class Lookup:
+    """Evaluates a `Curve`."""
+
+    def __init__(self, curve: Curve) -> None:
+        self._curve = curve
+        self._soc, self._current_A = np.array(curve.soc), np.array(curve.current_A)
+        self._grid = np.zeros((0, 0)) if curve.polynomial else curve.grid
+        self._flat = self._grid.ravel()
+        self._by_soc, self._by_current = (size > 1 for size in self._grid.shape)
+
+    def __call__(self, soc: Array, current_A: Array | float = 0.0) -> Array:
+        if self._curve.polynomial:
+            return np.polyval(self._curve.polynomial, np.minimum(np.maximum(soc, 0.0), 1.0))
+        if not self._by_current:
+            return np.interp(soc, self._soc, self._flat) if self._by_soc else self._flat
+        current_A = np.asarray(current_A) if self._curve.signed else np.abs(current_A)
+        if not self._by_soc:
+            return np.interp(current_A, self._current_A, self._flat)
+        (row, down), (column, across) = _locate(soc, self._soc), _locate(current_A, self._current_A)
+        upper = row * len(self._current_A) + column
+        lower, flat = upper + len(self._current_A), self._flat
+        left = flat[upper] + down * (flat[lower] - flat[upper])
+        right = flat[upper + 1] + down * (flat[lower + 1] - flat[upper + 1])
+        value: Array = left + across * (right - left)
+        return value
+
+
+def _locate(x: Array, axis: Array) -> tuple[Array, Array]:
+    """The interval that each x falls in, and how far along it."""
+    position = np.interp(x, axis, np.arange(len(axis), dtype=float))
+    index = np.fmin(position, len(axis) - 2).astype(int)
+    return index, position - index
+
+
+def arrhenius(activation_J_per_mol: float, temperature_C: Array | float, reference_C: float) -> Array:
+    kelvin = np.maximum(temperature_C, COLDEST_C) + ZERO_CELSIUS_K
+    colder_per_K = 1 / kelvin - 1 / (reference_C + ZERO_CELSIUS_K)
+    return np.asarray(np.exp(activation_J_per_mol / GAS_CONSTANT_J_PER_MOL_K * colder_per_K))
+
+
+class TheveninElements:
+    def __init__(self, cell: TheveninCell) -> None:
+        self._cell, self._factor = cell, cell.temperature_factor
+        self._ocv, self._r0, self._capacity = map(Lookup, (cell.ocv_V, cell.r0_ohm, cell.capacity_Ah))
+        self._pairs = [
+            (Lookup(pair.r_ohm), Lookup(storage), pair.tau_s is not None)
+            for pair in cell.rc
+            if (storage := pair.c_F or pair.tau_s)
+        ]
+        self.pair_count = len(cell.rc)
+        self.is_linear = len(cell.r0_ohm.current_A) < 2
+        self.has_feedback = bool(cell.capacity_Ah.soc or cell.capacity_Ah.polynomial)
+
+    def ocv_V(self, soc: Array) -> Array:
+        return self._ocv(soc)
+
+    def soc_per_As(self, soc: Array, current_A: Array) -> Array:
+        return self._cell.efficiency / 3600 / self._capacity(soc, current_A)
+
+    def series_ohm(self, soc: Array, temperature_C: Array | float) -> Callable[[Array], Array]:
+        if not self._factor:
+            return lambda current_A: self._r0(soc, current_A)
+        factor = arrhenius(self._factor.r0_activation_J_per_mol, temperature_C, self._factor.reference_C)
+        return lambda current_A: self._r0(soc, current_A) * factor
+
+    def pairs(
+        self, soc: Array, temperature_C: Array | float, current_A: Array
+    ) -> list[tuple[Array, Array | float]]:
+        pairs: list[tuple[Array, Array | float]] = []
+        for resistance, storage, is_time_constant in self._pairs:
+            r_ohm, value = resistance(soc, current_A), storage(soc, current_A)
+            pairs.append((r_ohm, value / r_ohm if is_time_constant else value))
+        if not self._factor:
+            return pairs
+        factor = arrhenius(self._factor.rc_activation_J_per_mol, temperature_C, self._factor.reference_C)
+        return [(r_ohm * factor, c_F) for r_ohm, c_F in pairs]

@@ -1,0 +1,1 @@
+"""The one protocol runner, its contract with the engines, and its result."""

@@ -1,0 +1,56 @@
+"""Things that do not stop a run, but that its user should know."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from lfp_spice.arrays import Array
+from lfp_spice.cell.model import TheveninCell
+from lfp_spice.pack.model import Pack
+from lfp_spice.simulation.contract import Layout, Start
+from lfp_spice.simulation.result import StepResult
+
+
+def about_start(start: Start) -> Iterator[str]:
+    pack, cell = start.pack, start.pack.cell
+    soc = pack.start_soc(start.soc)
+    if outside := int(((soc < 0) | (soc > 1)).sum()):
+        yield (
+            f"spread.soc puts {outside} of {pack.size} cells outside 0..100 % SOC, so they start "
+            "at the limit. Start further from the end, or lower spread.soc."
+        )
+    if pack.parallel > 1 and isinstance(cell, TheveninCell):
+        soc, ocv_V = cell.ocv_V.over_soc()
+        fall_V = np.maximum.accumulate(ocv_V[:, 0]) - ocv_V[:, 0]
+        if fall_V.max() > 1e-4:
+            bottom = int(fall_V.argmax())
+            yield (
+                f"The OCV of {cell.name} falls by {fall_V.max() * 1e3:.1f} mV from "
+                f"{soc[ocv_V[:bottom].argmax()]:.0%} to {soc[bottom]:.0%} SOC. Cells in parallel "
+                "drift apart there."
+            )
+
+
+def about_run(pack: Pack, extremes: Array, steps: Sequence[StepResult]) -> Iterator[str]:
+    cell, layout = pack.cell, Layout(pack.size)
+    low, high = extremes[0, layout.soc].min(), extremes[1, layout.soc].max()
+    first, last = cell.soc_range
+    if low < first - (1e-6 if first > 0 else 1e-3) or high > last + (1e-6 if last < 1 else 1e-3):
+        yield (
+            f"SOC ran from {max(low, 0) if low > -1e-6 else low:.1%} to {high:.1%}, but the data of "
+            f"{cell.name} covers {first:.0%} to {last:.0%}. Outside, the edge values hold."
+        )
+    if cell.coverage:
+        low, high = extremes[0, layout.current].min(), extremes[1, layout.current].max()
+        first, last = cell.coverage.current_A
+        slack_A = 0.1 * (last - first)
+        if low < first - slack_A or high > last + slack_A:
+            yield (
+                f"Cell current ran from {low:.3g} to {high:.3g} A, but {cell.name} was fitted to "
+                f"{first:.3g} to {last:.3g} A. Expect larger errors outside."
+            )
+    if refused := [step for step in steps if step.reason == "power limit"]:
+        yield (
+            f"Step {refused[0].number} ({refused[0].text}) ended after {refused[0].duration_s:.6g} s: "
+            "the battery cannot give that power. Ask for less, or use more cells."
+        )

@@ -1,0 +1,95 @@
+"""What the runner asks of an engine, and the form of the answers. No equations live here."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from lfp_spice.arrays import Array
+from lfp_spice.pack.model import Pack
+from lfp_spice.protocol.step import Mode
+from lfp_spice.simulation.row_times import RowTimes
+
+# A row holds these pack values, then the blocks of `Layout`.
+# Time (s), charge (Ah) and energy (Wh) count from the start of the step.
+TIME, VOLTAGE, CURRENT, SOC, CHARGE, ENERGY = range(6)
+
+POWER_LIMIT = -1  # in `Leg.stop`: the pack cannot give the power asked for
+EDGE_S = 1e-6  # a ramp shorter than this is an edge, and no step ends partway through it
+VALUES_PER_LEG = 1_000_000
+
+
+class Layout:
+    """Where each cell's values, and the circuit's probes, stand in a row."""
+
+    def __init__(self, cells: int, probes: int = 0) -> None:
+        starts = [ENERGY + 1 + block * cells for block in range(6)]
+        self.voltage, self.current, self.soc, self.temperature, self.ocv = (
+            slice(start, start + cells) for start in starts[:5]
+        )
+        self.width = starts[5] + probes
+        self.probes = slice(starts[5], self.width)
+        self.rows_per_leg = max(1, VALUES_PER_LEG // self.width)
+
+
+@dataclass(frozen=True)
+class Start:
+    """A rested pack."""
+
+    pack: Pack
+    soc: float = 1.0
+    ambient_C: float = 25.0
+    hysteresis: float = 0.0
+
+
+class Load(NamedTuple):
+    """What the cycler applies: `values` in A, W or V, linear between `knots_s`."""
+
+    mode: Mode
+    knots_s: Array
+    values: Array
+    ohm: float = 0.0
+
+    @classmethod
+    def constant(cls, mode: Mode, value: float, ohm: float = 0.0) -> "Load":
+        return cls(mode, np.zeros(1), np.array([value]), ohm)
+
+
+class Limit(NamedTuple):
+    """Ends the step once any of `columns` comes within `resolution` of `threshold`."""
+
+    columns: slice
+    threshold: float
+    side: int  # 1 on the way up, -1 on the way down
+    resolution: float
+    reason: str
+    detail: str
+    gate_A: float = 0.0  # unless zero, counts only while the pack's current is beyond this
+    every: bool = False  # waits for all of the columns, not the first
+
+
+class Order(NamedTuple):
+    """Run until `end_s` in the step, or a limit. Whatever is None stays as it was."""
+
+    end_s: float
+    rows: RowTimes | None = None  # starts a new step
+    load: Load | None = None
+    limits: tuple[Limit, ...] | None = None
+    switches: dict[str, float] | None = None  # 'bleed1', or a source in the user's circuit
+
+
+class Leg(NamedTuple):
+    """Part of the answer to an order."""
+
+    rows: Array
+    now: Array  # the row for the instant reached
+    stop: int | None = None  # the index of the limit that ended the step, or POWER_LIMIT
+
+
+class Engine(Protocol):
+    def advance(self, order: Order) -> Iterator[Leg]:
+        """Carry out the order, in one leg or more."""
+
+    def extremes(self) -> Array:
+        """Two rows: each column's least and greatest value at the solver's own points."""

@@ -1,0 +1,132 @@
+"""The user's controller: what it is shown, and what it may set."""
+
+import math
+import numbers
+import sys
+import types
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from lfp_spice.arrays import Array
+from lfp_spice.errors import InputError, suggest
+from lfp_spice.files.text import PathLike, read_text
+from lfp_spice.pack.model import Pack
+from lfp_spice.simulation.contract import CURRENT, VOLTAGE, Layout
+
+
+class Reading:
+    """The pack at a control instant. Cell arrays have the shape (series, parallel)."""
+
+    def __init__(self, time_s: float, row: Array, loop: "ControlLoop") -> None:
+        self.time_s = time_s
+        self.voltage_V: float = row.item(VOLTAGE)
+        self.current_A: float = row.item(CURRENT)
+        cells = row[loop.layout.voltage.start : loop.layout.temperature.stop].reshape(loop.shape)
+        cells = cells.copy()  # the controller may add noise in place
+        self.cell_voltage_V: Array = cells[0]
+        self.cell_current_A: Array = cells[1]
+        self.cell_soc: Array = cells[2]
+        self.cell_temperature_C: Array = cells[3]
+        self._row, self._columns = row, loop.node_columns
+
+    def node(self, name: str) -> float:
+        """The voltage of a node in the circuit, or the value of a probe such as 'i(L1)'."""
+        key = str(name).lower().replace(" ", "")
+        column = self._columns.get(f"v({key})", self._columns.get(key))
+        if column is None and key not in ("0", "gnd"):
+            names = [known[2:-1] if known[0] == "v" else known for known in self._columns]
+            raise InputError(f"The controller read the unknown node '{name}'. {suggest(key, names)}")
+        return 0.0 if column is None else float(self._row[column])
+
+
+Controller = Callable[[Reading], Mapping[str, Any] | None]
+
+
+def load_controller(controller: Controller | PathLike) -> Controller:
+    """A callable as it is, or the `control` function from a fresh run of a Python file."""
+    if callable(controller):
+        return controller
+    path = Path(controller).absolute()
+    module = types.ModuleType("lfp_spice_controller")
+    module.__file__ = str(path)
+    sys.modules[module.__name__] = module  # dataclasses look their module up
+    try:
+        code = compile(read_text(controller, max_MB=20), path, "exec", dont_inherit=True)
+    except SyntaxError as error:
+        raise InputError(f"{controller}, line {error.lineno}: {error.msg}. Correct the Python.") from None
+    sys.path.insert(0, str(path.parent))  # as for a script: its neighbours can be imported
+    try:
+        exec(code, vars(module))
+    finally:
+        sys.path.remove(str(path.parent))
+    control: Controller | None = getattr(module, "control", None)
+    if not callable(control):
+        raise InputError(f"{controller}: no function 'control'. Define 'def control(reading):'.")
+    return control
+
+
+class ControlLoop:
+    """Calls the controller and keeps its settings."""
+
+    def __init__(
+        self,
+        controller: Controller,
+        period_s: float,
+        pack: Pack,
+        sources: Sequence[str] = (),
+        signals: Sequence[str] = (),
+    ) -> None:
+        self.layout, self.shape = Layout(pack.size), (4, pack.series, pack.parallel)
+        self.node_columns = {"v(pos)": VOLTAGE}
+        self.node_columns |= {s.lower(): self.layout.width + i for i, s in enumerate(signals)}
+        self.current_A: float | None = None
+        self._controller, self.period_s, self._calls = controller, period_s, 0
+        bleeds = [f"bleed{s + 1}" for s in range(pack.series)] if pack.bleed_ohm else []
+        self._names = {name.lower(): name for name in ["current_A", *sources, *bleeds]}
+        self._bleeds = set(bleeds)
+        self._switches = dict.fromkeys(bleeds, 0.0)
+
+    @property
+    def next_s(self) -> float:
+        return self._calls * self.period_s
+
+    def call(self, row: Array) -> dict[str, float]:
+        """Run the controller, update `current_A`, and return the switches that changed."""
+        settings = self._controller(Reading(self.next_s, row, self))
+        self._calls += 1
+        if settings is None:
+            return {}
+        if not isinstance(settings, Mapping):
+            raise InputError(f"The controller returned {settings!r}. Return a dict of settings.")
+        changed = {}
+        for name, given in settings.items():
+            key = str(name).lower()
+            if key not in self._names:
+                raise self._unknown(name)
+            if key == "current_a":
+                self.current_A = None if given is None else _number(name, given)
+                continue
+            value = _number(name, given)
+            if key in self._bleeds and value not in (0, 1):
+                raise InputError(f"The controller set '{name}' to {given!r}. Give True or False.")
+            if self._switches.get(key) != value:
+                changed[key] = self._switches[key] = value
+        return changed
+
+    def _unknown(self, name: object) -> InputError:
+        names = list(self._names.values())
+        valid = ", ".join(names if len(names) < 30 else [*names[:28], "...", names[-1]])
+        needs_bleed = str(name).lower().startswith("bleed") and not self._bleeds
+        hint = " Bleed settings need bleed_ohm in the pack." if needs_bleed else ""
+        return InputError(f"The controller set the unknown '{name}'. Valid settings: {valid}.{hint}")
+
+
+def _number(name: str, value: Any) -> float:
+    if isinstance(value, np.ndarray) and value.size == 1:
+        value = value.item()
+    if not isinstance(value, float | numbers.Real | np.bool_) or not math.isfinite(value):
+        raise InputError(f"The controller set '{name}' to {value!r}. Give one finite number.")
+    return float(value)

@@ -1,0 +1,89 @@
+"""A step's conditions and the cell's own limits, as thresholds for an engine to watch."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from lfp_spice.arrays import Array
+from lfp_spice.pack.model import Pack
+from lfp_spice.protocol.step import Condition, Mode, Step
+from lfp_spice.simulation.contract import CHARGE, CURRENT, ENERGY, SOC, VOLTAGE, Layout, Limit
+
+_VOLT, _SOC, _KELVIN = 1e-7, 1e-10, 1e-6  # how closely a limit is met
+_HOLD_SLACK_V = 2e-6  # so that holding exactly at a limit does not trip it
+_IDLE_C_RATE = 1e-6  # below this, the pack is not being driven
+
+
+def step_limits(step: Step, pack: Pack, first: Array, safety: bool) -> tuple[Limit, ...]:
+    """The limits of a step whose first row is `first`. Of two met together, the earlier counts."""
+    layout, cell = Layout(pack.size), pack.cell
+    slack_V = _HOLD_SLACK_V if step.mode is Mode.SOURCE else 0.0
+    idle_A = _IDLE_C_RATE * pack.rated_Ah
+    limits = [limit for c in step.conditions for limit in _until(c, step, pack, first, slack_V)]
+    limits += [
+        Limit(layout.soc, 0.0, -1, _SOC, "empty", "empty", idle_A),
+        Limit(layout.soc, 1.0, 1, _SOC, "full", "full", -idle_A),
+    ]
+    if not safety:
+        return tuple(limits)
+    for reason, volts, side in (
+        ("low voltage", cell.min_voltage_V, -1),
+        ("high voltage", cell.max_voltage_V, 1),
+    ):
+        threshold_V, detail = volts + side * slack_V, f"{reason} ({volts:g} V)"
+        limits.append(Limit(layout.voltage, threshold_V, side, _VOLT, reason, detail, -side * idle_A))
+    if (hot_C := cell.max_temperature_C) is not None:
+        detail, now_C = f"too hot ({hot_C:g} degC)", float(first[layout.temperature].max())
+        if abs(now_C - hot_C) < 0.01:  # at the limit, a gentler step may still cool the cell
+            hot_C = max(now_C, hot_C) + 1e-4
+        for gate_A in (idle_A, -idle_A):
+            limits.append(Limit(layout.temperature, hot_C, 1, _KELVIN, "too hot", detail, gate_A))
+    return tuple(limits)
+
+
+def _until(
+    condition: Condition, step: Step, pack: Pack, first: Array, slack_V: float
+) -> Iterator[Limit]:
+    layout, quantity, side = Layout(pack.size), condition.quantity, condition.side
+    value = condition.value * (pack.rated_Ah if condition.c_rate else 1)
+
+    def limit(columns: int | slice, threshold: float, side: int, resolution: float) -> Limit:
+        columns = slice(columns, columns + 1) if isinstance(columns, int) else columns
+        return Limit(columns, threshold, side, resolution, "condition", f"until {condition.text}")
+
+    if quantity in ("charge", "energy"):
+        for sign in (1, -1):
+            yield limit(CHARGE if quantity == "charge" else ENERGY, sign * value, sign, 1e-9 * value + 1e-15)
+    elif quantity == "current":
+        resolution_A = 1e-7 * value + 1e-9 * pack.rated_Ah
+        rises = step.mode is not Mode.SOURCE and abs(first[CURRENT]) < value
+        if side > 0 or (rises and not side):
+            yield from (limit(CURRENT, sign * value, sign, resolution_A) for sign in (1, -1))
+        else:
+            sign = 1 if first[CURRENT] > 0 else -1
+            yield limit(CURRENT, sign * value, -sign, resolution_A)
+    elif quantity == "temperature":
+        heats = step.direction or first[layout.temperature].max() <= value
+        side = side or (1 if heats else -1)
+        # Cooling down is over once the hottest cell has cooled, not the first.
+        yield limit(layout.temperature, value, side, _KELVIN)._replace(every=side < 0)
+    else:
+        watched: dict[str, tuple[int | slice, float, float]] = {
+            "voltage": (VOLTAGE, _VOLT * pack.series, 0.0),
+            "cell voltage": (layout.voltage, _VOLT, slack_V),
+            "soc": (SOC, _SOC, 0.0),
+            "cell soc": (layout.soc, _SOC, 0.0),
+        }
+        columns, resolution, slack = watched[quantity]
+        if step.mode is Mode.SOURCE and not step.ohm:
+            side = side or -step.direction or (-1 if first[CURRENT] > 0 else 1)
+        side = side or -step.direction or (1 if np.mean(first[columns]) < value else -1)
+        yield limit(columns, value + side * slack, side, resolution)
+
+
+def limiting_cell(limit: Limit, row: Array) -> int | None:
+    """The cell that met the limit (of equals, the first), or None for a value of the pack's."""
+    if limit.columns.start <= ENERGY:
+        return None
+    values = row[limit.columns] * (-limit.side if limit.every else limit.side)
+    return int(np.argmax(values >= values.max() - limit.resolution))

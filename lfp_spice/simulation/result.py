@@ -1,0 +1,119 @@
+"""What a run returns."""
+
+from dataclasses import asdict, dataclass, field
+from typing import Any, NamedTuple
+
+from lfp_spice.arrays import Array
+from lfp_spice.errors import InputError
+from lfp_spice.files.csv_output import write_columns
+from lfp_spice.files.text import PathLike
+from lfp_spice.pack.model import Pack
+
+_COLUMNS = ("time_s", "step", "current_A", "voltage_V", "soc", "ocv_V", "temperature_C")
+
+
+@dataclass(frozen=True)
+class StepResult:
+    """How one step went. Charge and energy are positive in discharge."""
+
+    number: int
+    text: str
+    start_s: float
+    duration_s: float
+    reason: str  # duration, condition, empty, full, low voltage, high voltage, too hot, power limit
+    detail: str  # the same in words, with the threshold
+    cell: str | None  # the cell that ended the step, such as 's2p1'
+    charge_Ah: float
+    energy_Wh: float
+    end_voltage_V: float
+    end_soc: float
+
+
+class CellTraces(NamedTuple):
+    """Arrays of shape (rows, series, parallel)."""
+
+    current_A: Array
+    voltage_V: Array
+    soc: Array
+    temperature_C: Array
+
+
+class CellStatistics(NamedTuple):
+    """Arrays of shape (series, parallel), taken at the solver's own points."""
+
+    peak_current_A: Array
+    min_voltage_V: Array
+    peak_temperature_C: Array
+    end_soc: Array
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result:
+    """A table with a row for each instant, as plain numpy arrays."""
+
+    pack: Pack
+    engine: str
+    time_s: Array
+    step: Array
+    current_A: Array
+    voltage_V: Array
+    soc: Array
+    ocv_V: Array
+    temperature_C: Array
+    steps: tuple[StepResult, ...]
+    cell_statistics: CellStatistics
+    probes: dict[str, Array] = field(default_factory=dict)
+    warnings: tuple[str, ...] = ()
+    _cells: CellTraces | None = None
+
+    def __repr__(self) -> str:
+        what = f"{self.pack.cell.name} {self.pack.label} in {self.engine}"
+        return f"<Result: {what}, {len(self.steps)} steps, {len(self.time_s)} rows>"
+
+    @property
+    def cells(self) -> CellTraces:
+        """Each cell's traces. For a pack, run with `per_cell=True` to keep them."""
+        if self._cells is None:
+            raise InputError("The cells' traces were not kept. Run again with per_cell=True.")
+        return self._cells
+
+    def columns(self, per_cell: bool = False) -> dict[str, Array]:
+        """The table by column name, as `pandas.DataFrame` takes it."""
+        columns = {name: getattr(self, name) for name in _COLUMNS} | self.probes
+        for index in range(self.pack.size if per_cell else 0):
+            s, p = divmod(index, self.pack.parallel)
+            for name, traces in self.cells._asdict().items():
+                columns[f"{self.pack.cell_name(index)}_{name}"] = traces[:, s, p]
+        return columns
+
+    def to_csv(self, path: PathLike, per_cell: bool = False) -> None:
+        write_columns(path, self.columns(per_cell))
+
+    def summary(self) -> dict[str, Any]:
+        """The headline figures, as `--json` prints them. Delivered amounts are net of charging."""
+        cells, name = self.cell_statistics, self.pack.cell_name
+        return {
+            "cell": self.pack.cell.name,
+            "pack": self.pack.label,
+            "engine": self.engine,
+            "duration_s": float(self.time_s[-1]),
+            "delivered_Ah": sum(step.charge_Ah for step in self.steps),
+            "delivered_Wh": sum(step.energy_Wh for step in self.steps),
+            "end_voltage_V": float(self.voltage_V[-1]),
+            "end_soc": float(self.soc[-1]),
+            "soc_spread": float(cells.end_soc.max() - cells.end_soc.min()),
+            "min_cell_voltage_V": float(cells.min_voltage_V.min()),
+            "peak_cell_current_A": float(cells.peak_current_A.max()),
+            "most_loaded_cell": name(int(cells.peak_current_A.round(6).argmax())),
+            "peak_temperature_C": float(cells.peak_temperature_C.max()),
+            "hottest_cell": name(int(cells.peak_temperature_C.round(6).argmax())),
+            "steps": [asdict(step) for step in self.steps],
+            "warnings": list(self.warnings),
+        }
+
+    def plot(self, path: PathLike | None = None) -> Any:
+        """Draw the run, save it if given a path, and return the matplotlib figure."""
+        from lfp_spice.plots.run import run_figure
+        from lfp_spice.plots.style import saved
+
+        return saved(run_figure(self), path)

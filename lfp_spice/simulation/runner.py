@@ -1,0 +1,153 @@
+"""Takes an engine through a protocol, step by step, calling the controller on the way."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from lfp_spice.arrays import Array
+from lfp_spice.errors import SimulationError
+from lfp_spice.protocol.step import Mode, Step
+from lfp_spice.simulation import cautions
+from lfp_spice.simulation.contract import (
+    CHARGE,
+    ENERGY,
+    POWER_LIMIT,
+    SOC,
+    TIME,
+    VOLTAGE,
+    Engine,
+    Leg,
+    Limit,
+    Load,
+    Order,
+    Start,
+)
+from lfp_spice.simulation.control import ControlLoop
+from lfp_spice.simulation.limits import limiting_cell, step_limits
+from lfp_spice.simulation.recorder import Recorder
+from lfp_spice.simulation.result import Result, StepResult
+from lfp_spice.simulation.row_times import RowTimes
+from lfp_spice.simulation.schedule import Schedule, horizon_s
+
+Progress = Callable[[float, str], None]  # the fraction done, and a few words
+RowPlan = Callable[[Step], tuple[RowTimes, Array | None]]
+
+
+class Runner:
+    def __init__(
+        self,
+        engine: Engine,
+        start: Start,
+        recorder: Recorder,
+        schedule: Schedule,
+        limits: bool | None = True,
+        control: ControlLoop | None = None,
+        progress: Progress | None = None,
+        rows: RowPlan | None = None,
+    ) -> None:
+        self._engine, self._start, self._recorder = engine, start, recorder
+        self._schedule, self._rows = schedule, rows or schedule
+        self._limits = limits
+        self._control, self._progress = control, progress
+        self._step_start_s = 0.0
+        self._now: Array | None = None
+
+    def run(self, steps: Sequence[Step], notes: Sequence[str] = ()) -> Result:
+        recorder, warnings = self._recorder, [*notes, *cautions.about_start(self._start)]
+        try:
+            for step in steps:
+                self._run_step(step)
+            extremes = self._engine.extremes()
+        except SimulationError as error:
+            number = min(len(recorder.steps) + 1, len(steps))
+            time_s = self._step_start_s + (0 if self._now is None else self._now[TIME])
+            failure = SimulationError(
+                f"Step {number} ({steps[number - 1].text}) failed at {time_s:.9g} s: {error}"
+            )
+            if self._now is not None:
+                recorder.add(self._now[None])
+            if recorder.count:
+                unknown = np.full((2, recorder.layout.width), np.nan)
+                failure.partial = recorder.result(unknown, unknown[0], warnings)
+            raise failure from None
+        warnings += cautions.about_run(recorder.pack, extremes, recorder.steps)
+        return recorder.result(extremes, self._last, warnings)
+
+    def _run_step(self, step: Step) -> None:
+        pack, control = self._start.pack, self._control
+        row_times, shown_s = self._rows(step)
+        end_s, rows_before = horizon_s(step, pack), self._recorder.count
+        leg = self._advance(Order(0.0, row_times, self._load(step), limits=()))
+        limits = () if self._limits is None else step_limits(step, pack, leg.now, self._limits)
+        order, reached_s = Order(end_s, limits=limits), 0.0
+        while leg.stop is None and reached_s < end_s:
+            if control:
+                order = self._controlled(control, step, leg.now, reached_s, order)
+            leg, reached_s = self._advance(order), order.end_s
+            order = Order(end_s)
+        if leg.stop is None and step.duration_s is None:
+            raise SimulationError(
+                f"it had not ended after {end_s / 86400:.3g} days and may never end. Add a "
+                "duration ('for 2 hours or until ...'), or a condition that the battery can reach."
+            )
+        if self._recorder.count == rows_before:  # over at once, but it still has a first row
+            self._recorder.add(leg.now[None])
+        self._finish(step, leg, limits, shown_s)
+
+    def _controlled(
+        self, control: ControlLoop, step: Step, now: Array, reached_s: float, order: Order
+    ) -> Order:
+        """Call the controller if it is due, and cut the order short at its next instant."""
+        fuzz_s = 1e-12 * (self._step_start_s + reached_s + control.period_s)
+        load, switches = None, None
+        if control.next_s - self._step_start_s <= reached_s + fuzz_s:
+            before_A = control.current_A
+            switches = control.call(now) or None
+            load = None if control.current_A == before_A else self._load(step)
+        due_s = control.next_s - self._step_start_s
+        end_s = due_s if due_s < order.end_s - fuzz_s else order.end_s
+        return Order(end_s, None, load, order.limits, switches)
+
+    def _load(self, step: Step) -> Load:
+        if self._control and self._control.current_A is not None:
+            return Load.constant(Mode.CURRENT, self._control.current_A)
+        if step.profile:
+            return Load(step.mode, step.profile.knots_s, step.profile.values)
+        scale = self._start.pack.rated_Ah if step.c_rate else 1
+        return Load.constant(step.mode, step.value * scale, step.ohm)
+
+    def _advance(self, order: Order) -> Leg:
+        for leg in self._engine.advance(order):
+            self._now = leg.now
+            self._recorder.add(leg.rows)
+            self._schedule.require_room(self._recorder.count)
+            if self._progress:
+                time_s = self._step_start_s + leg.now[TIME]
+                words = f"step {len(self._recorder.steps) + 1}, {time_s:,.6g} s"
+                self._progress(min(time_s / self._schedule.total_s, 0.99), words)
+        return leg
+
+    def _finish(self, step: Step, leg: Leg, limits: Sequence[Limit], shown_s: Array | None) -> None:
+        reason, detail, cell = "duration", "end of profile" if step.profile else "time", None
+        if leg.stop == POWER_LIMIT:
+            reason, detail = "power limit", "cannot give this power"
+        elif leg.stop is not None:
+            limit = limits[leg.stop]
+            reason, detail, cell = limit.reason, limit.detail, limiting_cell(limit, leg.now)
+        now = leg.now[: ENERGY + 1].tolist()
+        result = StepResult(
+            number=len(self._recorder.steps) + 1,
+            text=step.text,
+            start_s=self._step_start_s,
+            duration_s=now[TIME],
+            reason=reason,
+            detail=detail,
+            cell=None if cell is None else self._start.pack.cell_name(cell),
+            charge_Ah=now[CHARGE],
+            energy_Wh=now[ENERGY],
+            end_voltage_V=now[VOLTAGE],
+            end_soc=now[SOC],
+        )
+        self._recorder.end_step(result, leg.now, shown_s)
+        self._step_start_s += now[TIME]
+        self._now, self._last = None, leg.now

@@ -1,0 +1,91 @@
+"""How long steps may take, and which rows they get, within the limits on size."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from lfp_spice.arrays import Array
+from lfp_spice.errors import InputError
+from lfp_spice.pack.model import Pack
+from lfp_spice.protocol.amounts import MAX_DURATION_S
+from lfp_spice.protocol.step import Mode, Step
+from lfp_spice.simulation.row_times import RowTimes
+
+MAX_ROWS = 10_000_000
+MAX_CELL_ROWS = 50_000_000  # rows times cells, where each cell's traces are kept
+_PATIENCE_S = 10 * 86400.0
+
+
+def _drain_s(step: Step, pack: Pack) -> float:
+    """Roughly how long the step would take to move the whole capacity."""
+    volts = pack.series * (pack.cell.min_voltage_V + pack.cell.max_voltage_V) / 2
+    if step.mode is Mode.SOURCE:
+        current_A = volts / step.ohm if step.ohm and not step.value else 0.0
+    elif step.mode is Mode.POWER:
+        current_A = step.value / max(volts, 0.1)
+    else:
+        current_A = step.value * (pack.rated_Ah if step.c_rate else 1)
+    return 3600 * pack.usable_Ah / abs(current_A) if current_A else math.inf
+
+
+def expected_s(step: Step, pack: Pack) -> float:
+    """A guess at the step's length, good enough to size its output."""
+    length_s = min(step.duration_s or math.inf, _drain_s(step, pack))
+    return min(length_s, MAX_DURATION_S) if math.isfinite(length_s) else 7200.0
+
+
+def horizon_s(step: Step, pack: Pack) -> float:
+    """The step's duration, or the time after which it counts as never ending."""
+    return step.duration_s or min(max(_PATIENCE_S, 3 * expected_s(step, pack)), MAX_DURATION_S)
+
+
+class Schedule:
+    """Chooses each step's rows: at the user's period, or at one that suits the run."""
+
+    def __init__(
+        self, steps: Sequence[Step], pack: Pack, period_s: float | None, per_cell: bool, dense: bool
+    ) -> None:
+        self._pack, self._period_s, self._least_rows = pack, period_s, 1000 if dense else 10
+        self.max_rows = min(MAX_ROWS, MAX_CELL_ROWS // pack.size if per_cell else MAX_ROWS)
+        lengths_s = [expected_s(step, pack) for step in steps]
+        self.total_s = sum(lengths_s)
+        self._usual_s = 1.0
+        while self.total_s / self._usual_s > self.max_rows / 10:
+            self._usual_s *= 10
+        rows = 0.0
+        for step, length_s in zip(steps, lengths_s, strict=True):
+            if step.profile and not (period_s or step.period_s):
+                rows += len(step.profile.time_s)
+            else:  # a condition may end the step much sooner
+                rows += 1 + length_s / self._spacing_s(step) / (10 if step.conditions else 1)
+        self.require_room(rows)
+
+    def require_room(self, rows: float) -> None:
+        if rows > self.max_rows:
+            raise InputError(
+                f"The run needs {rows:,.0f} rows or more; the limit is {self.max_rows:,}"
+                f"{' with per-cell traces' if self.max_rows < MAX_ROWS else ''}. "
+                "Give a longer --period (period_s)."
+            )
+
+    def __call__(self, step: Step) -> tuple[RowTimes, Array | None]:
+        """The step's row times and, where they differ from those, the times to report."""
+        spacing_s = self._spacing_s(step)
+        if not step.profile or self._period_s or step.period_s:
+            return RowTimes(spacing_s), None
+        own_s = step.profile.time_s  # the profile's own rows, with wide gaps filled in
+        grid_s = np.arange(0, own_s[-1], spacing_s)[1:]
+        after = np.searchsorted(own_s, grid_s)
+        clear_s = np.minimum(own_s[after] - grid_s, grid_s - own_s[after - 1])
+        fill = (clear_s > 0.49 * spacing_s) & (own_s[after] - own_s[after - 1] > 1.99 * spacing_s)
+        listed_s, shown_s = (
+            np.insert(times_s, after[fill], grid_s[fill]) for times_s in (step.profile.knots_s, own_s)
+        )
+        return RowTimes(listed_s=listed_s), shown_s
+
+    def _spacing_s(self, step: Step) -> float:
+        if chosen_s := step.period_s or self._period_s:
+            return chosen_s
+        fine_s = 10.0 ** math.floor(math.log10(expected_s(step, self._pack) / self._least_rows) + 1e-9)
+        return self._usual_s if self._usual_s > 1 else min(1.0, fine_s)

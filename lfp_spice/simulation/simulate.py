@@ -1,0 +1,151 @@
+"""`simulate`: checks the arguments, starts an engine, and hands both to the runner."""
+
+import contextlib
+import math
+from collections.abc import Sequence
+
+from lfp_spice.cell.model import COLDEST_C
+from lfp_spice.errors import InputError, suggest, warn
+from lfp_spice.files.text import PathLike, write_text
+from lfp_spice.netlist.circuit import Circuit
+from lfp_spice.netlist.deck import build_deck
+from lfp_spice.ngspice.engine import NgspiceEngine, require_size
+from lfp_spice.ngspice.locate import INSTALL_HINT, find_library
+from lfp_spice.pack.model import Battery, as_pack
+from lfp_spice.protocol.amounts import checked_duration_s, parse_soc
+from lfp_spice.protocol.file import Steps, parse_protocol
+from lfp_spice.reference.engine import ReferenceEngine
+from lfp_spice.simulation.contract import Engine, Start
+from lfp_spice.simulation.control import Controller, ControlLoop, load_controller
+from lfp_spice.simulation.recorder import Recorder
+from lfp_spice.simulation.result import Result
+from lfp_spice.simulation.runner import Progress, RowPlan, Runner
+from lfp_spice.simulation.schedule import Schedule
+
+ENGINES = ("ngspice", "reference")
+MAX_CONTROL_CALLS = 100_000_000
+
+
+def make_start(battery: Battery, soc: float | str, ambient_C: float, hysteresis: float) -> Start:
+    if not COLDEST_C <= ambient_C <= 200:
+        raise InputError(f"An ambient of {ambient_C} degC is outside -100 to 200. Give it in degC.")
+    if not -1 <= hysteresis <= 1:
+        raise InputError(f"Hysteresis {hysteresis} is outside -1 (after discharge) to 1 (after charge).")
+    return Start(as_pack(battery), parse_soc(soc), float(ambient_C), float(hysteresis))
+
+
+def choose_engine(engine: str | None, needs_ngspice: bool = False) -> str:
+    if engine is None:
+        if needs_ngspice or find_library():
+            return "ngspice"
+        warn(f"ngspice was not found, so the reference solver is used. {INSTALL_HINT}")
+        return "reference"
+    if engine.lower() not in ENGINES:
+        raise InputError(f"Unknown engine '{engine}'. {suggest(engine, ENGINES)}")
+    if needs_ngspice and engine.lower() != "ngspice":
+        raise InputError("A circuit or a saved deck needs ngspice. Use --engine ngspice.")
+    return engine.lower()
+
+
+def simulate(
+    battery: Battery,
+    steps: Steps,
+    *,
+    soc: float | str = 1.0,
+    ambient_C: float = 25.0,
+    hysteresis: float = 0.0,
+    engine: str | None = None,
+    period_s: float | None = None,
+    limits: bool = True,
+    per_cell: bool = False,
+    circuit: PathLike | None = None,
+    probes: Sequence[str] = (),
+    controller: Controller | PathLike | None = None,
+    control_period_s: float = 1.0,
+    max_step_s: float | None = None,
+    save_deck: PathLike | None = None,
+    progress: Progress | None = None,
+) -> Result:
+    """Run steps on a cell (a name, a file or a loaded cell) or a `Pack`.
+
+    The arguments are those of `lfp-spice run`; `docs/python.md` describes them.
+    Raises `InputError` for bad input and `SimulationError` if the run cannot finish.
+    """
+    result = run(
+        make_start(battery, soc, ambient_C, hysteresis),
+        steps,
+        engine=engine,
+        period_s=period_s,
+        limits=limits,
+        per_cell=per_cell,
+        circuit=circuit,
+        probes=probes,
+        controller=controller,
+        control_period_s=control_period_s,
+        max_step_s=max_step_s,
+        save_deck=save_deck,
+        progress=progress,
+    )
+    for message in result.warnings:
+        warn(message)
+    return result
+
+
+def run(
+    start: Start,
+    steps: Steps,
+    *,
+    engine: str | None = None,
+    period_s: float | None = None,
+    limits: bool | None = True,
+    per_cell: bool = False,
+    circuit: PathLike | None = None,
+    probes: Sequence[str] = (),
+    controller: Controller | PathLike | None = None,
+    control_period_s: float = 1.0,
+    max_step_s: float | None = None,
+    save_deck: PathLike | None = None,
+    progress: Progress | None = None,
+    rows: RowPlan | None = None,
+) -> Result:
+    """`simulate` for use inside the package. It issues no warnings, and can replay a record:
+    `limits=None` runs on even past empty and full, and `rows` overrides the row times.
+    """
+    pack, protocol = start.pack, parse_protocol(steps)
+    for name, seconds in (("period", period_s), ("control period", control_period_s), ("maximum step", max_step_s)):
+        if seconds is not None:
+            checked_duration_s(seconds, f"The {name} of {seconds} s")
+    probes = [probes] if isinstance(probes, str) else probes
+    probes = list(dict.fromkeys(p if "(" in p else f"v({p})" for p in probes))
+    if probes and not circuit:
+        raise InputError("Probes measure a circuit. Give --circuit too.")
+    engine = choose_engine(engine, needs_ngspice=bool(circuit or save_deck))
+    schedule = Schedule(protocol, pack, period_s, per_cell, dense=bool(circuit))
+    if controller and schedule.total_s / control_period_s > MAX_CONTROL_CALLS:
+        raise InputError(
+            f"The controller would be called over the limit of {MAX_CONTROL_CALLS:,} times. "
+            "Give a longer --control-period."
+        )
+    attached = Circuit(circuit, pack, probes, bool(controller)) if circuit else None
+    control_function = load_controller(controller) if controller else None
+    with contextlib.ExitStack() as stack:
+        solver: Engine
+        signals, notes = list(probes), []
+        if engine == "reference":
+            solver = ReferenceEngine(start)
+        else:
+            require_size(pack)
+            longest_s = max_step_s or (min(schedule.total_s / 200, 10.0) if attached else math.inf)
+            # The deck's maximum step also scales ngspice's minimum; alone, the stepper overrides it.
+            deck = build_deck(start, protocol, attached, longest_s if attached else 1e-4)
+            if save_deck:
+                write_text(save_deck, deck.text)
+            solver = stack.enter_context(NgspiceEngine(deck, pack, attached, longest_s, bool(controller)))
+            signals, notes = signals + [f"v({node})" for node in solver.nodes], solver.notes
+        control = None
+        if control_function:
+            sources = attached.sources if attached else ()
+            control = ControlLoop(control_function, control_period_s, pack, sources, signals)
+        recorder = Recorder(pack, engine, per_cell, probes)
+        runner = Runner(solver, start, recorder, schedule, limits, control, progress, rows)
+        return runner.run(protocol, notes)

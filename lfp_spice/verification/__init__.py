@@ -1,0 +1,1 @@
+"""Comparing the reference solver with ngspice or another simulator."""
