@@ -18,7 +18,7 @@ class Deck(NamedTuple):
     text: str
     prefix: str  # of all our names
     columns: list[tuple[str, str]]  # each column of a row, as a difference of two vectors
-    value_source: str
+    sources: dict[Mode, str]  # the external source that takes the load's value
     trip_ohm: float
     max_step_s: float
     uic: bool
@@ -32,7 +32,7 @@ def build_deck(
     taps = pack.has_taps and bool(circuit or pack.bleed_ohm)
     library = Library(pack, f"{p}battery", DIALECTS["ngspice"], taps)
     outer = {pin: pin for pin in library.pins} | {"pos": f"{p}top", "neg": "0"}
-    has_modes = any(step.mode is not Mode.CURRENT for step in steps)
+    modes = sorted({Mode.CURRENT.value, *(step.mode.value for step in steps)})
     trip_ohm = pack.cell.least_ohm * pack.series / pack.parallel
     uic = circuit.uses_ic if circuit else True
     library_text, columns = library.text(), _columns(library, outer, p)
@@ -53,7 +53,8 @@ def build_deck(
         start=library.arguments(start),
         groups=pairwise(["0", *(f"tap{s}" for s in range(1, pack.series)), f"{p}top"]),
         circuit=circuit,
-        has_modes=has_modes,
+        modes=modes,
+        has_ohms=any(step.ohm for step in steps),
         trip_ohm=trip_ohm,
         ambient_C=start.ambient_C,
         options=_options(pack, bool(circuit)),
@@ -66,19 +67,19 @@ def build_deck(
     if circuit:
         text += "".join(f"{card.text}\n" for card in circuit.cards)
         columns += circuit.probes.values()
-    value_source = f"{'v' if has_modes else 'i'}{p}value"
-    return Deck(text + ".end\n", p, columns, value_source, trip_ohm, max_step_s, uic, circuit_line)
+    sources = {Mode(mode): f"{'v' if len(modes) > 1 else 'i'}{p}{mode}" for mode in modes}
+    return Deck(text + ".end\n", p, columns, sources, trip_ohm, max_step_s, uic, circuit_line)
 
 
 def _options(pack: Pack, has_circuit: bool) -> dict[str, float]:
     """Newton's tolerances are tight, but above the round-off of currents at the pack's voltage."""
     ohms = [pack.cell.least_ohm / 2, pack.connection_ohm, pack.busbar_ohm]
-    abstol_A = max(1e-9, 1e-12 * pack.series / min(ohm for ohm in ohms if ohm))
-    vntol_V = max(1e-9, 10 * abstol_A * pack.cell.least_ohm)
+    abstol_A = max(1e-8, 1e-11 * pack.series / min(ohm for ohm in ohms if ohm))
+    newton = {"reltol": 1e-7, "abstol": abstol_A, "vntol": max(1e-6, abstol_A)}
     if has_circuit:  # ngspice's own error control, at trtol*reltol, looks after the user's parts
-        return {"reltol": 1e-7, "trtol": 1e3, "abstol": abstol_A, "vntol": max(vntol_V, 1e-7)}
+        return newton | {"trtol": 1e3}
     # The stepper chooses every time step, so only the tripwire's charge is above chgtol.
-    return {"reltol": 1e-9, "trtol": 1e-3, "chgtol": 1e24, "abstol": abstol_A, "vntol": vntol_V}
+    return newton | {"trtol": 1e-5, "chgtol": 1e24}
 
 
 def _columns(library: Library, outer: dict[str, str], p: str) -> list[tuple[str, str]]:

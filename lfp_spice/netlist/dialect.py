@@ -15,7 +15,7 @@ class Dialect:
     param: str = "{{{}}}"
     table: str = "table"
     choose: str = "if({}, {}, {})"
-    bench_options: str = ".options reltol=1e-6"
+    bench_options: str = ".options reltol=1e-6 abstol=1e-8"
     save: str = ".save"
     saved_node: str = "V(%s)"
 
@@ -55,7 +55,7 @@ def _horner(coefficients: tuple[float, ...], argument: str) -> str:
 
 DIALECTS = {
     "ngspice": Dialect("ngspice", table="pwl", choose="({} ? {} : {})"),
-    "ltspice": Dialect("LTspice", bench_options=".options reltol=1e-6 plotwinsize=0 numdgt=15"),
+    "ltspice": Dialect("LTspice", bench_options=".options reltol=1e-6 abstol=1e-8 plotwinsize=0 numdgt=15"),
     "pspice": Dialect(
         "PSpice",
         voltage="E{} {} {} VALUE={{{}}}",
@@ -63,7 +63,7 @@ DIALECTS = {
         param="{}",
         table="TABLE",
         choose="IF({}, {}, {})",
-        bench_options=".OPTIONS RELTOL=1e-6 NUMDGT=8",
+        bench_options=".OPTIONS RELTOL=1e-6 ABSTOL=1e-8 NUMDGT=8",
         save=".PROBE/CSDF",
         saved_node="V([%s])",
     ),

@@ -1,6 +1,6 @@
 """The ngspice engine as the runner sees it: orders go to a worker process, legs come back."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any, Self
 
 import numpy as np
@@ -8,31 +8,44 @@ import numpy as np
 from lfp_spice.arrays import Array
 from lfp_spice.errors import InputError
 from lfp_spice.netlist.circuit import Circuit
-from lfp_spice.netlist.deck import Deck
+from lfp_spice.netlist.deck import build_deck
 from lfp_spice.ngspice import diagnosis, pool
 from lfp_spice.ngspice.messages import Failure, Job, Ready
-from lfp_spice.pack.model import Pack
-from lfp_spice.simulation.contract import Leg, Order
+from lfp_spice.protocol.step import Mode, Step
+from lfp_spice.simulation.contract import Leg, Order, Start
 
 MAX_CELLS = 10_000
-
-
-def require_size(pack: Pack) -> None:
-    if pack.size > MAX_CELLS:
-        raise InputError(
-            f"{pack.label} has {pack.size:,} cells; the limit for ngspice is {MAX_CELLS:,}. "
-            "Use --engine reference."
-        )
 
 
 class NgspiceEngine:
     """A context manager. Whatever interrupts it, Ctrl-C included, ends the worker too."""
 
     def __init__(
-        self, deck: Deck, pack: Pack, circuit: Circuit | None, max_step_s: float, controlled: bool
+        self,
+        start: Start,
+        steps: Sequence[Step],
+        circuit: Circuit | None,
+        max_step_s: float,
+        controlled: bool,
     ) -> None:
-        has_breakpoints = bool(circuit and circuit.has_breakpoints)
-        self._job = Job(deck, pack, max_step_s, bool(circuit), has_breakpoints, controlled)
+        pack = start.pack
+        if pack.size > MAX_CELLS:
+            raise InputError(
+                f"{pack.label} has {pack.size:,} cells; the limit for ngspice is {MAX_CELLS:,}. "
+                "Use --engine reference."
+            )
+        # The deck's maximum step also sets ngspice's minimum. Alone, the stepper overrides it.
+        self.deck = build_deck(start, steps, circuit, max_step_s if circuit else 1e-4)
+        is_timed = all(s.mode is Mode.CURRENT and s.duration_s and not s.conditions for s in steps)
+        self._job = Job(
+            self.deck,
+            pack,
+            max_step_s,
+            has_circuit=bool(circuit),
+            has_breakpoints=bool(circuit and circuit.has_breakpoints),
+            is_timed=is_timed and not (circuit or controlled),
+            report_nodes=controlled,
+        )
         self._circuit, self._finished = circuit, False
         self._log: list[str] = []
         self.nodes: list[str] = []

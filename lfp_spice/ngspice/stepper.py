@@ -41,7 +41,10 @@ _AT_REST = Load.constant(Mode.CURRENT, 0.0)
 _MODE_NUMBERS = {Mode.CURRENT: 0.0, Mode.POWER: 1.0, Mode.SOURCE: 2.0}
 _FORECAST_V = 2e-6  # aimed for, for each cell in series
 _TRIP_V = 2e-5
+# Where no voltage decides a current or a step's end, a costly pack may give up some microvolts.
+_TIMED_SLACK, _LARGE_PACK, _LONG_PROFILE = 10.0, 100, 100
 _UNARMED_V = 1e30
+_REACH = 1000  # a forecast may run this many times further than the points it rests on
 _HEARTBEAT_S = 0.2  # progress for the user, and a way to notice that the parent is gone
 
 
@@ -49,10 +52,9 @@ class Stepper:
     def __init__(
         self, spice: Ngspice, job: Job, read: Callable[[], Array], proposed_s: float, report: Report
     ) -> None:
-        pack, deck = job.pack, job.deck
+        pack = job.pack
         self._spice, self._job, self._read, self._report = spice, job, read, report
         self._inputs, self._proposed_s = spice.inputs, proposed_s
-        self._value = deck.value_source.encode()
         self._centre, self._width = self._source("centre"), self._source("width")
         self._inputs[self._width] = _UNARMED_V
         row = read()
@@ -61,14 +63,15 @@ class Stepper:
         self._watch, self._planner = Watch((), True), StridePlanner(pack)
         self._can_stride = self._planner.applies and not job.has_circuit
         self._weights = self._error_weights(len(row))
-        self._trip_V = _TRIP_V * min(pack.series, 10)
+        # The tripwire sees the sum of the cells. Unequal ones bend one at a time.
+        is_uniform = not any(np.ptp(values) for values in pack.scales[:4]) and not pack.cells
+        self._trip_V = _TRIP_V * (pack.series if is_uniform else min(pack.series, 10))
         # Below this, ngspice's own error control resolves the user's switching better than ours.
         self._floor_s = min(1e-4, job.max_step_s) if job.has_circuit else EDGE_S
-        self._reach = 100 if job.has_circuit else 1000  # a forecast's length over its base
         self._first_s = min(0.01, 0.003 * pack.cell.fastest_s)
         self._edge_s = min(1e-7, 1e-3 * min(job.max_step_s, pack.cell.fastest_s))
         self._step_s = [0.0, 1.0, 1.0]  # the next step, by the forecast's degree
-        self._time_s, self._reported = 0.0, time.monotonic()
+        self._time_s, self._reported, self._slack = 0.0, time.monotonic(), 1.0
         self._set_load(_AT_REST)
 
     def _source(self, name: str) -> bytes:
@@ -122,7 +125,10 @@ class Stepper:
 
     def _set_load(self, load: Load) -> None:
         self._load, self._knots_s, self._values = load, load.knots_s.tolist(), load.values.tolist()
-        self._stride_from = 0
+        self._value, self._stride_from = self._job.deck.sources[load.mode].encode(), 0
+        size = self._job.pack.size
+        is_long_profile = len(self._knots_s) > _LONG_PROFILE and size > 1
+        self._may_slacken = is_long_profile or (self._job.is_timed and size >= _LARGE_PACK)
         self._inputs[self._source("mode")] = _MODE_NUMBERS[load.mode]
         self._inputs[self._source("ohm")] = load.ohm
 
@@ -248,12 +254,13 @@ class Stepper:
                 continue
             degree, row = forecast.degree, self._advance(time_s, step_s)
             if expected is not None:
-                self._resize(degree, step_s, float((np.abs(row - expected) * self._weights).max()))
+                self._resize(degree, step_s, float((np.abs(row - expected) * self._weights).max()) / self._slack)
             if is_retry:  # the bend is still close ahead, so do not grow yet
                 self._step_s[2] = min(self._step_s[2], step_s)
             retry_s = math.inf
             if (stop := self._watch.met(row)) is not None:
                 return stop
+            self._slack = _TIMED_SLACK if self._may_slacken and self._watch.is_far else 1.0
             if len(self.trail.points) > self._layout.rows_per_leg or (
                 time.monotonic() > self._reported + _HEARTBEAT_S
             ):
@@ -263,9 +270,9 @@ class Stepper:
     def _natural_step_s(self, left_s: float) -> float:
         forecast, job = self._forecast, self._job
         if forecast.degree:
-            step_s = min(self._step_s[forecast.degree], self._reach * forecast.span_s)
+            step_s = min(self._step_s[forecast.degree], _REACH * forecast.span_s)
         else:  # a short step, to learn the slope
-            step_s = min(self._first_s, 1.01 * left_s / self._reach)
+            step_s = min(self._first_s, 1.01 * left_s / _REACH)
         step_s = min(max(step_s, self._floor_s), job.max_step_s)
         if job.has_circuit:
             # ngspice at most doubles its step. With no breakpoint to miss, we may go faster.
@@ -282,7 +289,7 @@ class Stepper:
             return False
         trip_ohm = self._job.deck.trip_ohm
         self._inputs[self._centre] = expected.item(VOLTAGE) + trip_ohm * expected.item(CURRENT)
-        self._inputs[self._width] = self._trip_V
+        self._inputs[self._width] = self._trip_V * self._slack
         return True
 
     def _resize(self, degree: int, step_s: float, error: float) -> None:

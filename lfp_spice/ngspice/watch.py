@@ -1,15 +1,18 @@
 """Watching the limits point by point, and closing in on them."""
 
+import math
 from collections.abc import Sequence
 
 from lfp_spice.arrays import Array
 from lfp_spice.ngspice.trail import Forecast
 from lfp_spice.simulation.contract import CURRENT, Limit
 
+_FAR = 1e6  # resolutions: 0.1 V, 1 K or 0.01 % SOC
+
 
 class Watch:
     def __init__(self, limits: Sequence[Limit], is_one_cell: bool) -> None:
-        self.limits, self._is_one_cell = limits, is_one_cell
+        self.limits, self._is_one_cell, self.is_far = limits, is_one_cell, False
         self._scalars = [
             (limit.columns.start, limit.threshold, limit.side / limit.resolution, limit.gate_A)
             for limit in limits
@@ -35,7 +38,9 @@ class Watch:
 
     def met(self, row: Array) -> int | None:
         margins = self.margins(row)
-        if min(margins, default=2) > 1:
+        nearest = min(margins, default=math.inf)
+        self.is_far = nearest > _FAR
+        if nearest > 1:
             return None
         return next(i for i, margin in enumerate(margins) if margin <= 1)
 

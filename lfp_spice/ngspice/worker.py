@@ -40,7 +40,7 @@ class Worker:
         self._spice.inputs[f"v{job.deck.prefix}width".encode()] = 1e30
         failure = Failure()
         try:
-            self._spice.run_paced(self._pacing(job))
+            self._spice.run_paced(self._pacing(job), f"v{job.deck.prefix}tick")
         except RuntimeError as error:
             self._channel.send(str(error))
         except LookupError as error:

@@ -35,3 +35,8 @@ class RowTimes:
         times_s = self.peek(min(self.due(before_s), most))
         self._taken += len(times_s)
         return times_s
+
+
+def ends_only(step: object) -> tuple[RowTimes, None]:
+    """A row plan for when only the summary matters."""
+    return RowTimes(listed_s=np.zeros(1)), None

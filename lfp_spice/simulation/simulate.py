@@ -4,12 +4,14 @@ import contextlib
 import math
 from collections.abc import Sequence
 
+from lfp_spice.arrays import Array
+from lfp_spice.protocol.step import Profile, Step
+from lfp_spice.simulation.row_times import RowTimes
 from lfp_spice.cell.model import COLDEST_C
 from lfp_spice.errors import InputError, suggest, warn
 from lfp_spice.files.text import PathLike, write_text
 from lfp_spice.netlist.circuit import Circuit
-from lfp_spice.netlist.deck import build_deck
-from lfp_spice.ngspice.engine import NgspiceEngine, require_size
+from lfp_spice.ngspice.engine import NgspiceEngine
 from lfp_spice.ngspice.locate import INSTALL_HINT, find_library
 from lfp_spice.pack.model import Battery, as_pack
 from lfp_spice.protocol.amounts import checked_duration_s, parse_soc
@@ -26,12 +28,16 @@ ENGINES = ("ngspice", "reference")
 MAX_CONTROL_CALLS = 100_000_000
 
 
-def make_start(battery: Battery, soc: float | str, ambient_C: float, hysteresis: float) -> Start:
+def checked_ambient_C(ambient_C: float) -> float:
     if not COLDEST_C <= ambient_C <= 200:
         raise InputError(f"An ambient of {ambient_C} degC is outside -100 to 200. Give it in degC.")
+    return float(ambient_C)
+
+
+def make_start(battery: Battery, soc: float | str, ambient_C: float, hysteresis: float) -> Start:
     if not -1 <= hysteresis <= 1:
         raise InputError(f"Hysteresis {hysteresis} is outside -1 (after discharge) to 1 (after charge).")
-    return Start(as_pack(battery), parse_soc(soc), float(ambient_C), float(hysteresis))
+    return Start(as_pack(battery), parse_soc(soc), checked_ambient_C(ambient_C), float(hysteresis))
 
 
 def choose_engine(engine: str | None, needs_ngspice: bool = False) -> str:
@@ -134,13 +140,11 @@ def run(
         if engine == "reference":
             solver = ReferenceEngine(start)
         else:
-            require_size(pack)
             longest_s = max_step_s or (min(schedule.total_s / 200, 10.0) if attached else math.inf)
-            # The deck's maximum step also scales ngspice's minimum; alone, the stepper overrides it.
-            deck = build_deck(start, protocol, attached, longest_s if attached else 1e-4)
+            solver = NgspiceEngine(start, protocol, attached, longest_s, bool(controller))
             if save_deck:
-                write_text(save_deck, deck.text)
-            solver = stack.enter_context(NgspiceEngine(deck, pack, attached, longest_s, bool(controller)))
+                write_text(save_deck, solver.deck.text)
+            stack.enter_context(solver)
             signals, notes = signals + [f"v({node})" for node in solver.nodes], solver.notes
         control = None
         if control_function:
@@ -149,3 +153,14 @@ def run(
         recorder = Recorder(pack, engine, per_cell, probes)
         runner = Runner(solver, start, recorder, schedule, limits, control, progress, rows)
         return runner.run(protocol, notes)
+
+
+def replay(start: Start, records: Sequence[tuple[str, Profile]], per_cell: bool = False) -> Result:
+    """Drive the reference solver with recorded currents, come what may, with a row for each."""
+
+    def own_rows(step: Step) -> tuple[RowTimes, Array]:
+        assert step.profile
+        return RowTimes(listed_s=step.profile.knots_s), step.profile.time_s
+
+    steps = [Step(text, profile=p, duration_s=float(p.time_s[-1])) for text, p in records]
+    return run(start, steps, engine="reference", limits=None, per_cell=per_cell, rows=own_rows)

@@ -1,0 +1,71 @@
+"""`export`: the files that an engineer drops into their own schematic."""
+
+import re
+from pathlib import Path
+
+from lfp_spice.errors import InputError, warn
+from lfp_spice.files.text import PathLike, write_text
+from lfp_spice.netlist.bench import Bench
+from lfp_spice.netlist.dialect import DIALECTS, dialect_named
+from lfp_spice.netlist.library import Library
+from lfp_spice.netlist.templates import render
+from lfp_spice.netlist.text import identifier
+from lfp_spice.pack.model import Battery
+from lfp_spice.protocol.file import Steps, parse_protocol
+from lfp_spice.simulation.contract import Start
+from lfp_spice.simulation.row_times import ends_only
+from lfp_spice.simulation.simulate import make_start, run
+
+
+def solve_bench(start: Start, steps: Steps, limits: bool) -> Bench:
+    protocol = parse_protocol(steps)
+    result = run(start, protocol, engine="reference", limits=limits, rows=ends_only)
+    for message in result.warnings:
+        warn(message)
+    return Bench(start, protocol, result.steps)
+
+
+def export(
+    battery: Battery,
+    folder: PathLike,
+    steps: Steps = (),
+    *,
+    dialect: str = "ngspice",
+    name: str | None = None,
+    state_pins: bool = False,
+    taps: bool = False,
+    soc: float | str = 1.0,
+    ambient_C: float = 25.0,
+    hysteresis: float = 0.0,
+    limits: bool = True,
+) -> list[Path]:
+    """Write NAME.lib, for LTspice NAME.asy, and with steps the bench NAME.cir. Returns the paths.
+
+    `soc`, `ambient_C`, `hysteresis` and `limits` set up the bench.
+    """
+    start, spelling = make_start(battery, soc, ambient_C, hysteresis), dialect_named(dialect)
+    pack = start.pack
+    name = identifier(pack.cell.name) if name is None else name
+    if not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]{0,59}", name):
+        raise InputError(
+            f"{name!r} cannot name a subcircuit. Use up to 60 letters, digits and underscores, "
+            f"starting with a letter, such as '{identifier(name)}'."
+        )
+    if taps and not pack.has_taps:
+        raise InputError('Parallel strings have no taps. Use topology = "groups", or drop --taps.')
+    library = Library(pack, name, spelling, taps, state_pins)
+    files = {"lib": library.text()}
+    if spelling is DIALECTS["ltspice"]:
+        about = f"{pack.label} pack of {pack.cell.name}" if library.is_pack else pack.cell.name
+        files["asy"] = render("symbol.asy.j2", spelling, name=name, pins=library.pins, description=about)
+    if steps:
+        bench_library = Library(pack, name, spelling, taps, state_pins=True)
+        files["cir"] = solve_bench(start, steps, limits).text(bench_library)
+    try:
+        Path(folder).mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"{folder}: cannot make this folder ({error.strerror}). Choose another.") from None
+    paths = [Path(folder, f"{name}.{suffix}") for suffix in files]
+    for path, text in zip(paths, files.values(), strict=True):
+        write_text(path, text)
+    return paths

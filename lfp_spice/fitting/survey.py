@@ -1,0 +1,175 @@
+"""A first look at the tests: whether they can be fitted, the capacity, and where each starts."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from lfp_spice.arrays import Array, running_integral
+from lfp_spice.errors import InputError
+from lfp_spice.measurement.reader import Measurement
+
+_BINS = 200
+_KNEE_V = 0.08  # a rise this large over the last 3 % of the charge marks an end of the cell
+
+
+@dataclass(eq=False)
+class Test:
+    data: Measurement
+    ambient_C: float
+    stated_soc: float | None
+    soc: float = 1.0  # at its start
+
+    def __post_init__(self) -> None:
+        self.drawn_Ah = running_integral(self.data.time_s, self.data.current_A) / 3600
+        measured_C = self.data.temperature_C
+        self.temperature_C = np.full(len(self.drawn_Ah), self.ambient_C) if measured_C is None else measured_C
+
+    def kind(self, capacity_Ah: float) -> str:
+        """What sort of test this is, for the report."""
+        current_A = self.data.current_A
+        peak_A = np.abs(current_A).max()
+        jumps = np.abs(np.diff(current_A)) > 0.1 * peak_A
+        if peak_A < 0.11 * capacity_Ah:
+            return "slow OCV test" if peak_A else "rest"
+        if jumps.sum() > 6:
+            return "dynamic test" if jumps.mean() > 0.02 else "pulse test"
+        return "charge" if self.drawn_Ah.max() < 0.05 * capacity_Ah else "discharge"
+
+
+@dataclass
+class Survey:
+    tests: Sequence[Test]
+    capacity_Ah: float
+    typical_ohm: float
+    notes: list[str]
+
+    def soc(self, test: Test) -> Array:
+        return test.soc - test.drawn_Ah / self.capacity_Ah
+
+    @property
+    def soc_range(self) -> tuple[float, float]:
+        soc = np.concatenate([self.soc(test) for test in self.tests]).clip(0, 1)
+        return float(soc.min()), float(soc.max())
+
+
+def survey(tests: Sequence[Test], capacity_Ah: float | None) -> Survey:
+    for test in tests:
+        _require_usable(test.data)
+    if not any(test.data.current_A.any() for test in tests):
+        raise InputError(f"{_names(tests)}: the cell only rests. A fit needs a charge or a discharge.")
+    typical_ohm = _typical_ohm(tests)
+    widest = max(tests, key=lambda test: np.ptp(test.drawn_Ah))
+    curve_Ah, curve_V = _emf_curve(widest, typical_ohm)
+    near = 0.03 * (curve_Ah[-1] - curve_Ah[0])
+    knees_V = np.interp([curve_Ah[0] + near, curve_Ah[-1] - near], curve_Ah, curve_V)
+    is_full, is_empty = curve_V[0] > knees_V[0] + _KNEE_V, curve_V[-1] < knees_V[1] - _KNEE_V
+
+    # Place every test on the widest one's axis of charge.
+    starts_Ah = np.zeros(len(tests))
+    for i, test in enumerate(tests):
+        own_Ah, own_V = _emf_curve(test, typical_ohm)
+        if test is widest:
+            continue
+        if is_full and own_V[0] > (curve_V[0] + knees_V[0]) / 2:
+            starts_Ah[i] = curve_Ah[0] - own_Ah[0]
+        elif is_empty and own_V[-1] < (curve_V[-1] + knees_V[1]) / 2:
+            starts_Ah[i] = curve_Ah[-1] - own_Ah[-1]
+        else:
+            starts_Ah[i] = _best_shift_Ah(own_Ah, own_V, curve_Ah, curve_V, (is_full, is_empty))
+    top_Ah = min(start + test.drawn_Ah.min() for start, test in zip(starts_Ah, tests, strict=True))
+    span_Ah = max(start + t.drawn_Ah.max() for start, t in zip(starts_Ah, tests, strict=True)) - top_Ah
+
+    notes = []
+    stated = [(t, t.stated_soc, start) for t, start in zip(tests, starts_Ah, strict=True) if t.stated_soc is not None]
+    if capacity_Ah is None:
+        # The least capacity that keeps every test between empty and full.
+        needs_Ah = [t.drawn_Ah.max() / max(soc, 0.02) for t, soc, _ in stated]
+        needs_Ah += [-t.drawn_Ah.min() / max(1 - soc, 0.02) for t, soc, _ in stated]
+        capacity_Ah = float(max([span_Ah, *needs_Ah]))
+        if not (is_full and is_empty):
+            notes.append(
+                "The data may not run from full to empty, so the capacity is only the charge it "
+                "spans. Give --capacity and --soc if you know them."
+            )
+    elif capacity_Ah < 0.9 * span_Ah:
+        raise InputError(
+            f"{_names(tests)}: the data spans {span_Ah:.4g} Ah, more than the capacity of "
+            f"{capacity_Ah:g} Ah. Correct --capacity, or the current's --unit."
+        )
+    if stated:
+        top_Ah = stated[0][2] - (1 - stated[0][1]) * capacity_Ah
+    elif is_empty and not is_full:
+        top_Ah += span_Ah - capacity_Ah
+    for test, start_Ah in zip(tests, starts_Ah, strict=True):
+        placed = float(np.clip(1 - (start_Ah - top_Ah) / capacity_Ah, 0, 1))
+        test.soc = placed if test.stated_soc is None else test.stated_soc
+    return Survey(tests, capacity_Ah, typical_ohm, notes)
+
+
+def _names(tests: Sequence[Test]) -> str:
+    return ", ".join(test.data.name for test in tests)
+
+
+def _require_usable(data: Measurement) -> None:
+    length_s = data.time_s[-1] - data.time_s[0] if len(data.time_s) else 0
+    if length_s < 120 or len(data.time_s) < 20:
+        raise InputError(
+            f"{data.name}: {len(data.time_s)} rows over {length_s:.3g} s is too short. A fit needs "
+            "at least 20 rows and 2 minutes, and at best a whole discharge."
+        )
+    if not 0 < (median_V := np.median(data.voltage_V)) < 1000:
+        raise InputError(
+            f"{data.name}: a voltage of {median_V:g} V is not a cell's. Check the column, or give "
+            "--unit voltage=mV."
+        )
+
+
+def _typical_ohm(tests: Sequence[Test]) -> float:
+    """From the voltage's response to jumps of the current."""
+    ohms, weights = [], []
+    for test in tests:
+        change_A, change_V = np.diff(test.data.current_A), np.diff(test.data.voltage_V)
+        peak_A = np.abs(test.data.current_A).max()
+        jumps = np.abs(change_A) > max(0.3 * np.abs(change_A).max(), 0.02 * peak_A)
+        if not jumps.any() and np.ptp(test.data.current_A) > 0.2 * peak_A:  # a gentle load
+            jumps = change_A != 0
+        ohms.append(-change_V[jumps] / change_A[jumps])
+        weights.append(np.abs(change_A[jumps]))
+    if not sum(map(len, ohms)):
+        raise InputError(
+            f"{_names(tests)}: the current never changes, so resistance cannot be told from OCV. "
+            "Add a test with rests, pulses or a varying load."
+        )
+    ohm = np.quantile(np.concatenate(ohms), 0.5, weights=np.concatenate(weights), method="inverted_cdf")
+    if ohm <= 0:
+        raise InputError(
+            f"{_names(tests)}: the voltage does not drop under discharge. Check the columns, and "
+            "the sign with --positive."
+        )
+    return float(ohm)
+
+
+def _emf_curve(test: Test, ohm: float) -> tuple[Array, Array]:
+    """A rough OCV over the charge drawn, keeping the voltage at both extremes."""
+    drawn_Ah, emf_V = test.drawn_Ah, test.data.voltage_V + ohm * test.data.current_A
+    bins = ((drawn_Ah - drawn_Ah.min()) / max(np.ptp(drawn_Ah), 1e-12) * _BINS).round().astype(int)
+    counts = np.bincount(bins)
+    curve_Ah, curve_V = (np.bincount(bins, x)[counts > 0] / counts[counts > 0] for x in (drawn_Ah, emf_V))
+    curve_Ah[[0, -1]] = drawn_Ah.min(), drawn_Ah.max()
+    curve_V[[0, -1]] = np.quantile(emf_V[bins == 0], 0.9), np.quantile(emf_V[bins == bins.max()], 0.1)
+    return curve_Ah, curve_V
+
+
+def _best_shift_Ah(
+    own_Ah: Array, own_V: Array, curve_Ah: Array, curve_V: Array, walls: tuple[bool, bool]
+) -> float:
+    """Slide one curve along the other. It may overhang an end that is not the cell's own."""
+    overhang_Ah = (own_Ah[-1] - own_Ah[0]) / 2
+    first_Ah = curve_Ah[0] - own_Ah[0] - (0 if walls[0] else overhang_Ah)
+    last_Ah = curve_Ah[-1] - own_Ah[-1] + (0 if walls[1] else overhang_Ah)
+    shifts_Ah = np.linspace(first_Ah, last_Ah, 401)
+    gaps_V = np.interp(own_Ah + shifts_Ah[:, None], curve_Ah, curve_V) - own_V
+    # Shape counts for more than level, which hysteresis and slow polarisation move.
+    level_V = np.median(gaps_V, axis=1, keepdims=True)
+    return float(shifts_Ah[(np.abs(gaps_V - level_V) + 0.2 * np.abs(level_V)).mean(axis=1).argmin()])

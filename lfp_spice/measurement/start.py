@@ -1,0 +1,35 @@
+"""Where a measurement starts, judged with a cell's model."""
+
+import numpy as np
+
+from lfp_spice.arrays import Array
+from lfp_spice.cell.model import Cell
+from lfp_spice.measurement.reader import Measurement
+from lfp_spice.reference.elements import elements_of
+
+_ROWS = 3000
+
+
+def start_hysteresis(soc: float) -> float:
+    """A cell near full has just been charged, and one near empty discharged."""
+    return float(np.interp(soc, [0.1, 0.2, 0.8, 0.9], [-1, 0, 0, 1]))
+
+
+def best_soc(cell: Cell, data: Measurement, moved: Array, offset_V: Array) -> float:
+    """The starting SOC at which OCV + `offset_V` is closest to the measured voltage.
+
+    `moved` is the change of SOC since the start. The measure is the mean absolute error, which
+    the steep ends of the curve cannot dominate.
+    """
+    rows = np.unique(np.linspace(0, len(moved) - 1, _ROWS).astype(int))
+    ocv_V, target_V = elements_of(cell).ocv_V, (data.voltage_V - offset_V)[rows]
+    lowest, highest = -moved.min(), 1 - moved.max()
+    if lowest > highest:  # the test moves more than the cell holds
+        lowest, highest = highest, lowest
+    lowest, highest = np.clip([lowest, highest], 0, 1)
+    for _ in range(2):
+        candidates = np.linspace(lowest, highest, 101)
+        errors_V = [np.abs(ocv_V(soc + moved[rows]) - target_V).mean() for soc in candidates]
+        best = int(np.argmin(errors_V))
+        lowest, highest = candidates[max(best - 1, 0)], candidates[min(best + 1, 100)]
+    return round(float(candidates[best]), 5)

@@ -1,0 +1,92 @@
+"""`cross_check`: the same job in two solvers that share nothing but the parameters."""
+
+import functools
+from collections.abc import Sequence
+
+from lfp_spice.errors import InputError, warn
+from lfp_spice.exporting import solve_bench
+from lfp_spice.files.text import PathLike
+from lfp_spice.pack.model import Battery
+from lfp_spice.protocol.file import Steps, parse_protocol
+from lfp_spice.simulation.control import Controller
+from lfp_spice.simulation.row_times import RowTimes
+from lfp_spice.simulation.runner import Progress
+from lfp_spice.simulation.simulate import make_start, run
+from lfp_spice.verification import pairing
+from lfp_spice.verification.comparison import Comparison, StepLength, Tolerances, judge
+
+_MAX_CELLS_COMPARED = 500  # beyond this, each cell is compared only if asked for
+
+
+def cross_check(
+    battery: Battery,
+    steps: Steps,
+    *,
+    against: PathLike | None = None,
+    tolerances: Tolerances | None = None,
+    soc: float | str = 1.0,
+    ambient_C: float = 25.0,
+    hysteresis: float = 0.0,
+    period_s: float | None = None,
+    limits: bool = True,
+    per_cell: bool = False,
+    circuit: PathLike | None = None,
+    probes: Sequence[str] = (),
+    controller: Controller | PathLike | None = None,
+    control_period_s: float = 1.0,
+    max_step_s: float | None = None,
+    save_deck: PathLike | None = None,
+    progress: Progress | None = None,
+) -> Comparison:
+    """Compare the reference solver with ngspice, or with the bench's output in the file `against`.
+
+    The other arguments are those of `simulate`. A controller runs once for each solver: a file
+    is loaded afresh, and a callable should reset its own state when `time_s` is 0.
+    """
+    start, protocol = make_start(battery, soc, ambient_C, hysteresis), parse_protocol(steps)
+    tolerances, series = tolerances or Tolerances(), start.pack.series
+    if against is not None:
+        if circuit or controller:
+            raise InputError("A bench has no circuit or controller. Drop them, or drop --against.")
+        paired, reference = pairing.against_file(solve_bench(start, protocol, limits), against)
+        method = f"{against} against the reference solver, at {len(paired.time_s):,} of its points"
+        return Comparison(method, str(against), judge(paired, series, tolerances), (), reference, None, paired)
+
+    per_cell = per_cell or bool(circuit) or start.pack.size <= _MAX_CELLS_COMPARED
+    solve = functools.partial(
+        run,
+        start,
+        protocol,
+        period_s=period_s,
+        limits=limits,
+        per_cell=per_cell,
+        controller=controller,
+        control_period_s=control_period_s,
+        progress=progress,
+    )
+    ngspice = solve(
+        engine="ngspice",
+        circuit=circuit,
+        probes=probes,
+        max_step_s=max_step_s,
+        save_deck=save_deck,
+        rows=(lambda step: (RowTimes(), None)) if circuit else None,
+    )
+    for message in ngspice.warnings:
+        warn(message)
+    lengths: tuple[StepLength, ...] = ()
+    if circuit:
+        paired, reference = pairing.replayed(start, ngspice)
+        method = (
+            "the currents that ngspice found, replayed through the reference solver. "
+            "This checks the battery, not the circuit or where the steps end"
+        )
+    else:
+        reference = solve(engine="reference")
+        paired = pairing.side_by_side(ngspice, reference, per_cell)
+        method = "ngspice against the reference solver" + (", in closed loop" if controller else "")
+        lengths = tuple(
+            StepLength(a.number, a.text, a.duration_s, b.duration_s, tolerances.step_length)
+            for a, b in zip(ngspice.steps, reference.steps, strict=True)
+        )
+    return Comparison(method, "ngspice", judge(paired, series, tolerances), lengths, reference, ngspice, paired)

@@ -1,0 +1,114 @@
+"""The outcome of a cross-check."""
+
+import math
+from dataclasses import asdict, dataclass, fields
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from lfp_spice.arrays import Array
+from lfp_spice.errors import InputError
+from lfp_spice.files.text import PathLike
+from lfp_spice.simulation.result import Result
+
+_SHORTEST_S = 1.0  # a shorter step may differ by as much as one of this length
+
+
+@dataclass(frozen=True)
+class Tolerances:
+    voltage_V: float = 5e-4  # for each cell in series
+    soc: float = 1e-4
+    temperature_K: float = 0.05
+    step_length: float = 1e-3  # as a fraction of the step
+
+    def __post_init__(self) -> None:
+        for field in fields(self):
+            if not 0 <= getattr(self, field.name) < math.inf:
+                raise InputError(f"The tolerance for {field.name} must be a number, zero or more.")
+
+
+@dataclass(frozen=True)
+class Difference:
+    largest: float
+    rms: float
+    at_s: float
+    tolerance: float | None  # None: reported, but not judged
+
+    @classmethod
+    def between(cls, time_s: Array, a: Array, b: Array, tolerance: float | None) -> "Difference":
+        gap = np.abs(a - b).reshape(len(time_s), -1)
+        at_s = float(time_s[gap.max(axis=1).argmax()])
+        return cls(float(gap.max()), float(np.sqrt(np.mean(gap**2))), at_s, tolerance)
+
+    @property
+    def passed(self) -> bool:
+        return self.tolerance is None or self.largest <= self.tolerance
+
+
+@dataclass(frozen=True)
+class StepLength:
+    number: int
+    text: str
+    ngspice_s: float
+    reference_s: float
+    tolerance: float
+
+    @property
+    def passed(self) -> bool:
+        allowed_s = self.tolerance * max(self.reference_s, _SHORTEST_S)
+        return abs(self.ngspice_s - self.reference_s) <= allowed_s
+
+
+class Paired(NamedTuple):
+    """Both solvers' values at the same instants, by column name."""
+
+    time_s: Array
+    other: dict[str, Array]
+    reference: dict[str, Array]
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison:
+    method: str  # what was checked, in words
+    other_name: str  # 'ngspice', or the file that was read
+    differences: dict[str, Difference]
+    step_lengths: tuple[StepLength, ...]
+    reference: Result
+    ngspice: Result | None
+    _paired: Paired
+
+    @property
+    def passed(self) -> bool:
+        return all(d.passed for d in self.differences.values()) and all(
+            step.passed for step in self.step_lengths
+        )
+
+    def summary(self) -> dict[str, Any]:
+        """The figures, as `--json` prints them."""
+        return {
+            "passed": self.passed,
+            "method": self.method,
+            "differences": {k: asdict(d) | {"passed": d.passed} for k, d in self.differences.items()},
+            "steps": [asdict(step) | {"passed": step.passed} for step in self.step_lengths],
+            "warnings": list((self.ngspice or self.reference).warnings),
+        }
+
+    def plot(self, path: PathLike | None = None) -> Any:
+        """Draw both solvers and their residual, and return the matplotlib figure."""
+        from lfp_spice.plots.comparison import comparison_figure
+        from lfp_spice.plots.style import saved
+
+        return saved(comparison_figure(self, self._paired), path)
+
+
+def judge(paired: Paired, series: int, tolerances: Tolerances) -> dict[str, Difference]:
+    allowed = {
+        "voltage_V": tolerances.voltage_V * series,
+        "cell_voltage_V": tolerances.voltage_V,
+        **dict.fromkeys(["soc", "cell_soc"], tolerances.soc),
+        **dict.fromkeys(["temperature_C", "cell_temperature_C"], tolerances.temperature_K),
+    }
+    return {
+        name: Difference.between(paired.time_s, values, paired.reference[name], allowed.get(name))
+        for name, values in paired.other.items()
+    }
