@@ -6,6 +6,7 @@ Usage: python peers.py pybamm|thevenin|liionpack WORKLOAD
 import json
 import resource
 import sys
+from itertools import pairwise
 
 import numpy as np
 from workloads import CELL, CONSTANT_A, CONSTANT_SOC, CYCLE, best_of, drive
@@ -90,7 +91,7 @@ def run_thevenin(workload, tight=False):
         model.set_options(**options)
         state = thevenin.TransientState(soc=soc, T_cell=298.15, hyst=0.0, eta_j=[0.0, 0.0])
         voltage_V = []
-        for a, b in zip(current_A, current_A[1:], strict=False):
+        for a, b in pairwise(current_A):
             state = model.take_step(state, lambda t, a=a, b=b: a + (b - a) * t, 1.0)
             voltage_V.append(state.voltage)
         return time_s[1:], np.array(voltage_V)

@@ -1,10 +1,39 @@
-from lfp_spice.cell.file import load_cell, save_cell
+"""Verified SPICE models of LiFePO4 cells and packs.
+
+The names below are the public API; `docs/python.md` describes them. Submodules are internal.
+"""
+
+from lfp_spice.cell.file import load_cell
 from lfp_spice.errors import InputError, ModelWarning, SimulationError
-from lfp_spice.pack.file import load_pack
-from lfp_spice.pack.model import Pack
-from lfp_spice.simulation.simulate import simulate
 from lfp_spice.exporting import export
 from lfp_spice.fitting.fit import fit
 from lfp_spice.measurement.reader import Measurement, read_measurement
 from lfp_spice.measurement.validation import validate
+from lfp_spice.montecarlo.sweep import sweep
+from lfp_spice.pack.file import load_pack
+from lfp_spice.pack.model import Pack
+from lfp_spice.simulation.control import Reading
+from lfp_spice.simulation.result import Result
+from lfp_spice.simulation.simulate import simulate
 from lfp_spice.verification.check import cross_check
+from lfp_spice.verification.comparison import Tolerances
+
+__all__ = [
+    "InputError",
+    "Measurement",
+    "ModelWarning",
+    "Pack",
+    "Reading",
+    "Result",
+    "SimulationError",
+    "Tolerances",
+    "cross_check",
+    "export",
+    "fit",
+    "load_cell",
+    "load_pack",
+    "read_measurement",
+    "simulate",
+    "sweep",
+    "validate",
+]

@@ -1,4 +1,4 @@
-"""Array types, and the two whole-trace operations that numpy lacks."""
+"""Array types, and the few whole-trace operations that numpy lacks."""
 
 from typing import Any
 
@@ -6,6 +6,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
+
+
+def rms(values: Array) -> float:
+    return float(np.sqrt(np.mean(values**2)))
 
 
 def running_integral(time_s: Array, values: Array) -> Array:

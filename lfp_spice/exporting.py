@@ -57,14 +57,18 @@ def export(
     files = {"lib": library.text()}
     if spelling is DIALECTS["ltspice"]:
         about = f"{pack.label} pack of {pack.cell.name}" if library.is_pack else pack.cell.name
-        files["asy"] = render("symbol.asy.j2", spelling, name=name, pins=library.pins, description=about)
+        files["asy"] = render(
+            "symbol.asy.j2", spelling, name=name, pins=library.pins, description=about
+        )
     if steps:
         bench_library = Library(pack, name, spelling, taps, state_pins=True)
         files["cir"] = solve_bench(start, steps, limits).text(bench_library)
     try:
         Path(folder).mkdir(parents=True, exist_ok=True)
     except OSError as error:
-        raise InputError(f"{folder}: cannot make this folder ({error.strerror}). Choose another.") from None
+        raise InputError(
+            f"{folder}: cannot make this folder ({error.strerror}). Choose another."
+        ) from None
     paths = [Path(folder, f"{name}.{suffix}") for suffix in files]
     for path, text in zip(paths, files.values(), strict=True):
         write_text(path, text)

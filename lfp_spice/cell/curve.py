@@ -1,5 +1,6 @@
 """A parameter as data: a constant, a polynomial in SOC, or a table over SOC, current or both."""
 
+from itertools import pairwise
 from typing import ClassVar
 
 import numpy as np
@@ -35,7 +36,7 @@ class Curve(Record, frozen=True, kw_only=True):
             raise ValueError("soc must lie between 0 and 1. Write 50 % as 0.5")
         wanted = tuple(len(axis) for axis in (self.soc, self.current_A) if axis)
         try:
-            shape = np.shape(self.values)  # type: ignore[arg-type]
+            shape = np.shape(self.values)
         except ValueError:
             shape = None
         if not wanted and shape != ():
@@ -77,6 +78,6 @@ class Curve(Record, frozen=True, kw_only=True):
 def _check_axis(name: str, axis: tuple[float, ...], limit: int) -> None:
     if len(axis) > limit:
         raise ValueError(f"{name} has {len(axis)} points; the limit is {limit}. Thin the table")
-    for before, after in zip(axis, axis[1:], strict=False):
+    for before, after in pairwise(axis):
         if after - before < 1e-9 * max(1, abs(after)):  # a netlist keeps about 11 digits
             raise ValueError(f"{name} must rise, but {after} follows {before}. Sort the table")

@@ -81,12 +81,17 @@ class Hysteresis(Record, frozen=True, kw_only=True):
     rate: Annotated[float, Meta(gt=0, le=1e4)]  # change of h for each unit of SOC
 
 
-class TemperatureFactor(Record, frozen=True, kw_only=True):
-    """Arrhenius factors on the resistances, 1 at the reference temperature."""
+class Arrhenius(Record, frozen=True, kw_only=True):
+    activation_J_per_mol: Annotated[float, Meta(ge=-2e5, le=2e5)]
+    floor: Annotated[float, Meta(ge=0, le=1)] = 0.0  # the share that ignores temperature
 
-    r0_activation_J_per_mol: Annotated[float, Meta(ge=-2e5, le=2e5)]
-    rc_activation_J_per_mol: Annotated[float, Meta(ge=-2e5, le=2e5)]
-    reference_C: Annotated[float, Meta(gt=COLDEST_C)] = 25.0
+
+class TemperatureFactor(Record, frozen=True, kw_only=True):
+    """Factors on R0 and on the pairs' resistances, 1 at the reference temperature."""
+
+    reference_C: Annotated[float, Meta(gt=COLDEST_C)]
+    r0: Arrhenius
+    rc: Arrhenius
 
 
 class TheveninCell(_Common, frozen=True, kw_only=True):

@@ -83,7 +83,9 @@ def read_table(path: PathLike, request: Request) -> Table:
 def _matches(cells: list[str], titles: list[Title], quantity: str, request: Request) -> list[int]:
     if (chosen := request.columns.get(quantity)) is None:
         return best_columns(titles, quantity)
-    return [i for i, cell in enumerate(cells) if cell.strip("#~ ").lower() == chosen.strip().lower()]
+    return [
+        i for i, cell in enumerate(cells) if cell.strip("#~ ").lower() == chosen.strip().lower()
+    ]
 
 
 def _find_header(grid: Grid, request: Request, path: PathLike) -> _Header | None:
@@ -148,7 +150,9 @@ def _collect(
     notes: list[str],
 ) -> None:
     """Append the wanted cells of each data row to `texts`, and its number to `lines`."""
-    targets = [(texts.setdefault(quantity, []).append, i) for quantity, i in header.position.items()]
+    targets = [
+        (texts.setdefault(quantity, []).append, i) for quantity, i in header.position.items()
+    ]
     width, indent, time = len(header.cells), header.indent, header.position["time"]
     while not header.cells[width - 1].strip():
         width -= 1
@@ -217,7 +221,9 @@ def _unit(table: Table, quantity: str, in_title: str, request: Request) -> str:
     title = table.titles[quantity]
     remedy = request.unit_remedy.format(quantity=quantity, unit=_SI[quantity])
     if unit and (quantity not in request.optional or quantity in request.units):
-        raise InputError(f"{table.path}: '{title}' is in '{unit}', not a unit of {quantity}. {remedy}")
+        raise InputError(
+            f"{table.path}: '{title}' is in '{unit}', not a unit of {quantity}. {remedy}"
+        )
     table.notes.append(f"'{title}' gives no unit, so {_SI[quantity]} was assumed. {remedy[:-1]}")
     return _SI[quantity].lower()
 
@@ -233,7 +239,9 @@ def _no_header(path: PathLike, request: Request, rows: list[list[str]]) -> Input
             if not any(_matches(cells, titles, quantity, request) for quantity in group)
         ]
 
-    best = min((row for row in rows if not _is_data(row)), key=lambda r: len(missing(r)), default=[])
+    best = min(
+        (row for row in rows if not _is_data(row)), key=lambda r: len(missing(r)), default=[]
+    )
     lacking = missing(best)
     if not lacking or len(lacking) == len(request.required):
         example = ",".join(f"{group[0]}_{_SI[group[0]]}" for group in request.required)

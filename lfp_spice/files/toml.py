@@ -60,7 +60,9 @@ def convert(table: dict[str, Any], schema: type[T], source: PathLike) -> T:
         return msgspec.convert(_tidy(table, inspect.type_info(schema), ""), schema)
     except ValueError as error:  # ours, or msgspec's ValidationError
         cause, _, key = str(error).partition(" - at `$.")
-        raise InputError(f"{source}: {key.rstrip('`') + ': ' if key else ''}{_plain(cause)}") from None
+        raise InputError(
+            f"{source}: {key.rstrip('`') + ': ' if key else ''}{_plain(cause)}"
+        ) from None
 
 
 def _plain(message: str) -> str:
@@ -98,7 +100,9 @@ def _tidy(value: Any, kind: inspect.Type, key: str) -> Any:
     for name, entry in value.items():
         full, field = f"{key}.{name}".lstrip("."), fields.get(name.lower())
         if field is None:
-            raise ValueError(f"unknown key '{full}'. {suggest(name, [f.name for f in kind.fields])}")
+            raise ValueError(
+                f"unknown key '{full}'. {suggest(name, [f.name for f in kind.fields])}"
+            )
         if field.name in tidy:
             raise ValueError(f"the key '{full}' is given twice. Keep one.")
         tidy[field.name] = _tidy(entry, field.type, full)

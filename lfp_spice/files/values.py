@@ -76,7 +76,7 @@ def clock_seconds(texts: Sequence[str]) -> Array:
             pass  # the general reader below finds the row
     month_first, day_first = (_stamps_s(texts, day_first) for day_first in (False, True))
     usable = [s for s in (month_first, day_first) if (np.diff(s) >= 0).all() and s[0] == 0]
-    if len(usable) == 2 and not np.allclose(*usable, rtol=0, atol=1e-3):
+    if len(usable) == 2 and not np.allclose(month_first, day_first, rtol=0, atol=1e-3):
         if np.diff(month_first).max() < 86400 or np.diff(day_first).max() < 86400:
             return min(usable, key=lambda s: s[-1])  # a midnight, not a jump of a month
         raise BadValueError(

@@ -88,7 +88,8 @@ def fit(
     measurements = [d if isinstance(d, Measurement) else read_measurement(d) for d in given]
     if not measurements:
         raise InputError("There is nothing to fit. Give at least one measurement.")
-    socs, ambients_C = _for_each(measurements, soc), _for_each(measurements, ambient_C)
+    socs: list[float | str | None] = _for_each(measurements, soc)
+    ambients_C = _for_each(measurements, ambient_C)
     tests = [
         Test(d, checked_ambient_C(d.ambient(C)[0]), None if start is None else parse_soc(start))
         for d, start, C in zip(measurements, socs, ambients_C, strict=True)
@@ -105,7 +106,10 @@ def fit(
         fields = fit_relaxation(found, t2_s, t3_s)
     else:
         pairs = DEFAULT_RC_PAIRS if rc_pairs is None else rc_pairs
-        fields = fit_least_squares(found, pairs, hysteresis, lambda done: report(0.8 * done, "fitting"))
+        fields, mean_Ah = fit_least_squares(
+            found, pairs, hysteresis, lambda done: report(0.8 * done, "fitting")
+        )
+        found.capacity_Ah = capacity_Ah or mean_Ah
     cell = _assemble(found, fields, name, method, rated_Ah)
     cell = msgspec.structs.replace(cell, thermal=fit_thermal(cell, found))
     validations = []
@@ -124,7 +128,9 @@ def _check_options(
     if rc_pairs is not None and rc_pairs not in range(MAX_RC_PAIRS + 1):
         raise InputError(f"Cannot fit {rc_pairs} RC pairs. Choose 0 to {MAX_RC_PAIRS}.")
     if method == "relaxation" and (rc_pairs not in (None, 2) or hysteresis):
-        raise InputError("The relaxation method gives two RC pairs and no hysteresis. Use least-squares.")
+        raise InputError(
+            "The relaxation method gives two RC pairs and no hysteresis. Use least-squares."
+        )
     if not 0 < t2_s < t3_s:
         raise InputError(f"t2 is {t2_s:g} s and t3 is {t3_s:g} s. Give 0 < t2 < t3.")
 
@@ -135,7 +141,9 @@ def _for_each(data: Sequence[Measurement], value: T | Mapping[str, T] | None) ->
         return [value] * len(data)
     values: list[T | None] = [value.get("")] * len(data)
     for key in filter(None, value):
-        named = [i for i, d in enumerate(data) if Path(key) in (Path(d.name), Path(Path(d.name).name))]
+        named = [
+            i for i, d in enumerate(data) if Path(key) in (Path(d.name), Path(Path(d.name).name))
+        ]
         if not named:
             hint = suggest(str(key), [Path(d.name).name for d in data])
             raise InputError(f"'{key}' is not among the files being fitted. {hint}")
@@ -159,7 +167,9 @@ def _assemble(
         source=", ".join(Path(test.data.name).name for test in tests),
         rated_Ah=rated_Ah or float(f"{found.capacity_Ah:.3g}"),
         capacity_Ah=Curve(values=float(f"{found.capacity_Ah:.6g}")),
-        min_voltage_V=min(round(low_V, 1), 2.5),  # LFP's usual limits, unless the tests went further
+        min_voltage_V=min(
+            round(low_V, 1), 2.5
+        ),  # LFP's usual limits, unless the tests went further
         max_voltage_V=max(round(high_V, 2), 3.65),
         coverage=Coverage(
             soc=extent([np.round(found.soc_range, 4)]),
@@ -181,5 +191,7 @@ def _gaps(cell: TheveninCell) -> list[str]:
     if not cell.thermal:
         notes.append("No thermal node: that needs a measured temperature that rises under load.")
     if not cell.temperature_factor:
-        notes.append("No temperature factor: least squares needs tests at least 8 K apart for it.")
+        notes.append(
+            "No temperature factor: least squares needs data that spans at least 5 K for it."
+        )
     return notes

@@ -49,52 +49,62 @@ def _table(soc: Array, soc_axis: Array, current_A: Array, current_axis: Array) -
     index = row[:, :, None] * len(current_axis) + column[:, None, :]
     weights = down[:, :, None] * across[:, None, :]
     shape = len(soc), len(soc_axis) * len(current_axis)
-    return sparse.csr_array((weights.ravel(), index.ravel(), 4 * np.arange(len(soc) + 1)), shape=shape)
+    return sparse.csr_array(
+        (weights.ravel(), index.ravel(), 4 * np.arange(len(soc) + 1)), shape=shape
+    )
 
 
 class Regressors:
-    def __init__(self, test: Test, structure: Structure, capacity_Ah: float, most_rows: int) -> None:
+    def __init__(
+        self, test: Test, structure: Structure, capacity_Ah: float, most_rows: int
+    ) -> None:
         self._test, self._structure = test, structure
-        self._moved = -test.drawn_Ah / capacity_Ah
+        self._depth = (test.drawn_Ah - test.drawn_Ah.min()) / capacity_Ah  # below its fullest point
         self.rows, self.share = _thinned(test.data.current_A, most_rows)
-        self.measured_V = test.data.voltage_V[self.rows]
+        self.measured_V, self.current_A = (
+            test.data.voltage_V[self.rows],
+            test.data.current_A[self.rows],
+        )
         self._h = functools.lru_cache(2)(self._hysteresis)
         self._tables = functools.lru_cache(2)(self._interpolators)
 
-    def soc(self, start_soc: float) -> Array:
-        return start_soc + self._moved[self.rows]
-
     def _hysteresis(self, rate: float) -> Array:
         start = np.array([start_hysteresis(self._test.soc)])
-        return hysteresis.along(start, self._moved[:, None], rate)[self.rows]
+        return hysteresis.along(start, -self._depth[:, None], rate)[self.rows]
 
-    def _interpolators(self, start_soc: float) -> tuple[Array, sparse.csr_array, sparse.csr_array]:
-        s, soc, current_A = self._structure, start_soc + self._moved, self._test.data.current_A
-        rises = (soc[self.rows, None] - s.ocv_soc[:-1]) / np.diff(s.ocv_soc)
-        return (
-            np.column_stack([np.ones(len(rises)), rises.clip(0, 1)]),
-            _table(soc[self.rows], s.ohm_soc, current_A[self.rows], s.r0_current_A),
-            _table(soc, s.ohm_soc, current_A, s.rc_current_A),
+    def _interpolators(self, top_soc: float, stretch: float) -> list[Array | sparse.csr_array]:
+        """From the unknowns to the OCV, the hysteresis magnitude, R0 and a pair's resistance."""
+        s, soc, current_A = (
+            self._structure,
+            top_soc - stretch * self._depth,
+            self._test.data.current_A,
         )
+        kept_soc, kept_A = soc[self.rows], self.current_A
+        rises = (kept_soc[:, None] - s.ocv_soc[:-1]) / np.diff(s.ocv_soc)
+        magnitude = _table(kept_soc, s.ohm_soc, kept_A, np.zeros(1)).toarray()
+        return [
+            np.column_stack([np.ones(len(rises)), rises.clip(0, 1)]),
+            magnitude if s.has_hysteresis else magnitude[:, :0],
+            _table(kept_soc, s.ohm_soc, kept_A, s.r0_current_A).toarray(),
+            _table(soc, s.ohm_soc, current_A, s.rc_current_A),
+        ]
 
-    def matrix(self, theta: Nonlinear, start_soc: float, unknowns: Array | None = None) -> Array:
+    def matrix(self, theta: Nonlinear, index: int, unknowns: Array | None = None) -> Array:
         """A column of volts for each linear unknown or, given their values, for each table."""
         s, data, temperature_C = self._structure, self._test.data, self._test.temperature_C
-        ocv, r0, rc = self._tables(start_soc)
-        blocks = [ocv] * len(s.branches) + [r0] + [rc] * s.pairs
+        *blocks, pair = self._tables(float(theta.top_soc[index]), float(theta.stretch[index]))
+        blocks += [pair] * s.pairs
         if unknowns is not None:
-            blocks = [b @ unknowns[at, None] for b, at in zip(blocks, s.branches + s.tables, strict=True)]
-        columns = blocks[: len(s.branches)]
-        if s.has_hysteresis:
-            h = self._h(theta.hysteresis_rate)
-            columns = [columns[0] * (1 - h) / 2, columns[1] * (1 + h) / 2]
-        factor = arrhenius(theta.r0_activation_J_per_mol, temperature_C[self.rows], REFERENCE_C)
-        r0 = blocks[len(s.branches)]
-        columns.append((r0.toarray() if unknowns is None else r0) * -(data.current_A[self.rows] * factor)[:, None])
-        factor = arrhenius(theta.rc_activation_J_per_mol, temperature_C, REFERENCE_C)
+            places = [s.ocv, s.magnitude, *s.tables]
+            blocks = [block @ unknowns[at, None] for block, at in zip(blocks, places, strict=True)]
+        ocv, magnitude, r0, *pairs = blocks
+        h = self._h(theta.hysteresis_rate) if s.has_hysteresis else 0.0
+        factor = arrhenius(theta.r0, temperature_C[self.rows], REFERENCE_C)
+        columns = [ocv, magnitude * h, r0 * -(self.current_A * factor)[:, None]]
+        factor = arrhenius(theta.rc, temperature_C, REFERENCE_C)
         stretched_s = np.diff(data.time_s) * (1 / factor[1:] + 1 / factor[:-1]) / 2
         drive = sparse.diags_array(-data.current_A * factor)
-        for block, tau_s in zip(blocks[len(s.branches) + 1 :], theta.tau_s, strict=True):
+        for block, tau_s in zip(pairs, theta.tau_s, strict=True):
             columns.append(lagged(stretched_s / tau_s, drive @ block, self.rows))
         return np.concatenate(columns, axis=1)
 

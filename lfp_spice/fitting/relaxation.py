@@ -12,7 +12,7 @@ from lfp_spice.arrays import Array
 from lfp_spice.cell.curve import Curve
 from lfp_spice.cell.model import RCPair
 from lfp_spice.errors import InputError
-from lfp_spice.fitting.least_squares import rounded
+from lfp_spice.fitting.fields import rounded
 from lfp_spice.fitting.survey import Survey, Test
 
 _LEAST_PULSE = 0.02  # of the capacity; the paper moves 10 %
@@ -36,7 +36,9 @@ def _rests(survey: Survey, test: Test, t2_s: float, t3_s: float) -> Iterator[_Re
         yield _Rest(soc[0], heading, voltage_V[bounds[1] - 1], None)
     for pulse, rest, end in zip(bounds, bounds[1:], bounds[2:], strict=False):
         is_long = time_s[end - 1] - time_s[rest - 1] >= 0.99 * t3_s
-        if not (resting[rest] and is_long and abs(soc[rest] - soc[max(pulse - 1, 0)]) >= _LEAST_PULSE):
+        if not (
+            resting[rest] and is_long and abs(soc[rest] - soc[max(pulse - 1, 0)]) >= _LEAST_PULSE
+        ):
             continue
         load_A, ohms = current_A[rest - 1], None
         if abs(load_A) > 0.5 * np.abs(current_A[pulse:rest]).max():
@@ -83,7 +85,10 @@ def fit_relaxation(survey: Survey, t2_s: float, t3_s: float) -> dict[str, Any]:
         "ocv_V": _ocv(rests),
         "r0_ohm": _polynomial(soc, r0_ohm, _R0_DEGREE),
         "rc": tuple(
-            RCPair(r_ohm=_polynomial(soc, ohm, _RC_DEGREE), c_F=_polynomial(soc, window_s / ohm, _RC_DEGREE))
+            RCPair(
+                r_ohm=_polynomial(soc, ohm, _RC_DEGREE),
+                c_F=_polynomial(soc, window_s / ohm, _RC_DEGREE),
+            )
             for ohm, window_s in zip(pair_ohms, (t2_s, t3_s - t2_s), strict=True)
         ),
     }

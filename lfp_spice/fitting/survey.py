@@ -23,7 +23,9 @@ class Test:
     def __post_init__(self) -> None:
         self.drawn_Ah = running_integral(self.data.time_s, self.data.current_A) / 3600
         measured_C = self.data.temperature_C
-        self.temperature_C = np.full(len(self.drawn_Ah), self.ambient_C) if measured_C is None else measured_C
+        self.temperature_C = (
+            np.full(len(self.drawn_Ah), self.ambient_C) if measured_C is None else measured_C
+        )
 
     def kind(self, capacity_Ah: float) -> str:
         """What sort of test this is, for the report."""
@@ -57,7 +59,9 @@ def survey(tests: Sequence[Test], capacity_Ah: float | None) -> Survey:
     for test in tests:
         _require_usable(test.data)
     if not any(test.data.current_A.any() for test in tests):
-        raise InputError(f"{_names(tests)}: the cell only rests. A fit needs a charge or a discharge.")
+        raise InputError(
+            f"{_names(tests)}: the cell only rests. A fit needs a charge or a discharge."
+        )
     typical_ohm = _typical_ohm(tests)
     widest = max(tests, key=lambda test: np.ptp(test.drawn_Ah))
     curve_Ah, curve_V = _emf_curve(widest, typical_ohm)
@@ -78,10 +82,16 @@ def survey(tests: Sequence[Test], capacity_Ah: float | None) -> Survey:
         else:
             starts_Ah[i] = _best_shift_Ah(own_Ah, own_V, curve_Ah, curve_V, (is_full, is_empty))
     top_Ah = min(start + test.drawn_Ah.min() for start, test in zip(starts_Ah, tests, strict=True))
-    span_Ah = max(start + t.drawn_Ah.max() for start, t in zip(starts_Ah, tests, strict=True)) - top_Ah
+    span_Ah = (
+        max(start + t.drawn_Ah.max() for start, t in zip(starts_Ah, tests, strict=True)) - top_Ah
+    )
 
     notes = []
-    stated = [(t, t.stated_soc, start) for t, start in zip(tests, starts_Ah, strict=True) if t.stated_soc is not None]
+    stated = [
+        (t, t.stated_soc, start)
+        for t, start in zip(tests, starts_Ah, strict=True)
+        if t.stated_soc is not None
+    ]
     if capacity_Ah is None:
         # The least capacity that keeps every test between empty and full.
         needs_Ah = [t.drawn_Ah.max() / max(soc, 0.02) for t, soc, _ in stated]
@@ -141,7 +151,9 @@ def _typical_ohm(tests: Sequence[Test]) -> float:
             f"{_names(tests)}: the current never changes, so resistance cannot be told from OCV. "
             "Add a test with rests, pulses or a varying load."
         )
-    ohm = np.quantile(np.concatenate(ohms), 0.5, weights=np.concatenate(weights), method="inverted_cdf")
+    ohm = np.quantile(
+        np.concatenate(ohms), 0.5, weights=np.concatenate(weights), method="inverted_cdf"
+    )
     if ohm <= 0:
         raise InputError(
             f"{_names(tests)}: the voltage does not drop under discharge. Check the columns, and "
@@ -155,9 +167,14 @@ def _emf_curve(test: Test, ohm: float) -> tuple[Array, Array]:
     drawn_Ah, emf_V = test.drawn_Ah, test.data.voltage_V + ohm * test.data.current_A
     bins = ((drawn_Ah - drawn_Ah.min()) / max(np.ptp(drawn_Ah), 1e-12) * _BINS).round().astype(int)
     counts = np.bincount(bins)
-    curve_Ah, curve_V = (np.bincount(bins, x)[counts > 0] / counts[counts > 0] for x in (drawn_Ah, emf_V))
+    curve_Ah, curve_V = (
+        np.bincount(bins, x)[counts > 0] / counts[counts > 0] for x in (drawn_Ah, emf_V)
+    )
     curve_Ah[[0, -1]] = drawn_Ah.min(), drawn_Ah.max()
-    curve_V[[0, -1]] = np.quantile(emf_V[bins == 0], 0.9), np.quantile(emf_V[bins == bins.max()], 0.1)
+    curve_V[[0, -1]] = (
+        np.quantile(emf_V[bins == 0], 0.9),
+        np.quantile(emf_V[bins == bins.max()], 0.1),
+    )
     return curve_Ah, curve_V
 
 
@@ -172,4 +189,6 @@ def _best_shift_Ah(
     gaps_V = np.interp(own_Ah + shifts_Ah[:, None], curve_Ah, curve_V) - own_V
     # Shape counts for more than level, which hysteresis and slow polarisation move.
     level_V = np.median(gaps_V, axis=1, keepdims=True)
-    return float(shifts_Ah[(np.abs(gaps_V - level_V) + 0.2 * np.abs(level_V)).mean(axis=1).argmin()])
+    return float(
+        shifts_Ah[(np.abs(gaps_V - level_V) + 0.2 * np.abs(level_V)).mean(axis=1).argmin()]
+    )

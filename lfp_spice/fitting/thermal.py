@@ -5,7 +5,7 @@ from scipy import optimize
 
 from lfp_spice.arrays import Array
 from lfp_spice.cell.model import Thermal, TheveninCell
-from lfp_spice.fitting.least_squares import rounded
+from lfp_spice.fitting.fields import rounded
 from lfp_spice.fitting.regressors import lagged
 from lfp_spice.fitting.survey import Survey, Test
 from lfp_spice.reference.thevenin import TheveninElements
@@ -30,7 +30,9 @@ def fit_thermal(cell: TheveninCell, survey: Survey) -> Thermal | None:
         return None
     heats_W = [_heat_W(cell, test, survey.soc(test))[:, None] for test in tests]
     picks = [np.arange(0, len(heat), 1 + len(heat) // 5000) for heat in heats_W]
-    rise_K = np.concatenate([t.temperature_C[rows] - t.ambient_C for t, rows in zip(tests, picks, strict=True)])
+    rise_K = np.concatenate(
+        [t.temperature_C[rows] - t.ambient_C for t, rows in zip(tests, picks, strict=True)]
+    )
 
     def solve(log_tau: float) -> tuple[float, float]:
         """The unexplained share, and the resistance, at this time constant."""

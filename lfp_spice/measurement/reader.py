@@ -32,7 +32,9 @@ class Measurement:
             if (values := getattr(self, key)) is not None:
                 values = np.asarray(values, dtype=float)
                 if values.shape != (len(self.time_s),) or not np.isfinite(values).all():
-                    raise InputError(f"{self.name}: give {key} as finite numbers, one for each time.")
+                    raise InputError(
+                        f"{self.name}: give {key} as finite numbers, one for each time."
+                    )
                 object.__setattr__(self, key, values)
         if (np.diff(self.time_s) < 0).any():
             raise InputError(f"{self.name}: time_s runs backwards. Sort the rows.")
@@ -64,7 +66,9 @@ def read_measurement(
     `positive` ('charge' or 'discharge') settles the file's sign. `units` and `columns` map
     'time', 'current', 'voltage' or 'temperature' to a unit or a column's title.
     """
-    units, columns = ({k.lower(): v for k, v in (given or {}).items()} for given in (units, columns))
+    units, columns = (
+        {k.lower(): v for k, v in (given or {}).items()} for given in (units, columns)
+    )
     for quantity in (*units, *columns):
         if quantity not in _QUANTITIES:
             raise InputError(f"Unknown quantity '{quantity}'. {suggest(quantity, _QUANTITIES)}")

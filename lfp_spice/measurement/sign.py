@@ -20,8 +20,13 @@ def discharge_positive(table: Table, positive: str | None) -> Array:
     direction = _directions(table)
     has_both = (direction * current_A > 0).any() and (direction * current_A < 0).any()
     if has_both and current_A.min() >= -1e-3 * current_A.max():
-        if (unknown := (direction == 0) & (current_A > 0.02 * current_A.max())).sum() > 0.01 * len(unknown):
-            raise table.error(int(unknown.argmax()), "current flows, but has no sign and no mode of charge or discharge. Add one")
+        if (unknown := (direction == 0) & (current_A > 0.02 * current_A.max())).sum() > 0.01 * len(
+            unknown
+        ):
+            raise table.error(
+                int(unknown.argmax()),
+                "current flows, but has neither a sign nor a mode. Add one",
+            )
         table.notes.append(f"current has no sign, so it was taken from '{table.titles['mode']}'")
         return np.multiply(direction, np.abs(current_A)) + 0.0
     if positive is not None:
@@ -67,7 +72,7 @@ def _share(votes: Array) -> float:
 
 
 def _jumps(current_A: Array) -> Array:
-    return np.greater(np.abs(np.diff(current_A)), 0.05 * np.abs(current_A).max())
+    return np.asarray(np.abs(np.diff(current_A)) > 0.05 * np.abs(current_A).max())
 
 
 def _response(current_A: Array, voltage_V: Array) -> float:

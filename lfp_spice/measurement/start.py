@@ -8,6 +8,8 @@ from lfp_spice.measurement.reader import Measurement
 from lfp_spice.reference.elements import elements_of
 
 _ROWS = 3000
+_PLATEAU_V = 0.05  # a first voltage this close says little
+_FIRST_ROW_WEIGHT = 0.2
 
 
 def start_hysteresis(soc: float) -> float:
@@ -19,7 +21,7 @@ def best_soc(cell: Cell, data: Measurement, moved: Array, offset_V: Array) -> fl
     """The starting SOC at which OCV + `offset_V` is closest to the measured voltage.
 
     `moved` is the change of SOC since the start. The measure is the mean absolute error, which
-    the steep ends of the curve cannot dominate.
+    the steep ends of the curve cannot dominate, plus a penalty for missing the first voltage.
     """
     rows = np.unique(np.linspace(0, len(moved) - 1, _ROWS).astype(int))
     ocv_V, target_V = elements_of(cell).ocv_V, (data.voltage_V - offset_V)[rows]
@@ -29,7 +31,8 @@ def best_soc(cell: Cell, data: Measurement, moved: Array, offset_V: Array) -> fl
     lowest, highest = np.clip([lowest, highest], 0, 1)
     for _ in range(2):
         candidates = np.linspace(lowest, highest, 101)
-        errors_V = [np.abs(ocv_V(soc + moved[rows]) - target_V).mean() for soc in candidates]
-        best = int(np.argmin(errors_V))
+        errors_V = np.abs(ocv_V(candidates[:, None] + moved[rows]) - target_V)
+        first_V = np.maximum(errors_V[:, 0] - _PLATEAU_V, 0)
+        best = int(np.argmin(errors_V.mean(axis=1) + _FIRST_ROW_WEIGHT * first_V))
         lowest, highest = candidates[max(best - 1, 0)], candidates[min(best + 1, 100)]
     return round(float(candidates[best]), 5)

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from lfp_spice.arrays import Array, running_integral
+from lfp_spice.arrays import Array, rms, running_integral
 from lfp_spice.cell.file import load_cell
 from lfp_spice.cell.model import Cell
 from lfp_spice.errors import InputError
@@ -35,7 +35,7 @@ class VoltageError:
     def of(cls, model_V: Array, measured_V: Array) -> "VoltageError":
         error_mV = 1e3 * np.abs(model_V - measured_V)
         percent = error_mV / np.maximum(10 * np.abs(measured_V), 1e-3)
-        return cls(_rms(error_mV), float(error_mV.max()), _rms(percent), float(percent.max()))
+        return cls(rms(error_mV), float(error_mV.max()), rms(percent), float(percent.max()))
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +48,9 @@ class Validation:
     def whole(self) -> VoltageError:
         return VoltageError.of(self.result.voltage_V, self.measurement.voltage_V)
 
-    def within(self, low: float = SOC_WINDOW[0], high: float = SOC_WINDOW[1]) -> VoltageError | None:
+    def within(
+        self, low: float = SOC_WINDOW[0], high: float = SOC_WINDOW[1]
+    ) -> VoltageError | None:
         """The error where the model's SOC lies in this range, or None if it never does."""
         rows = (self.result.soc >= low) & (self.result.soc <= high)
         if not rows.any():
@@ -60,7 +62,7 @@ class Validation:
         within, temperature = self.within(), None
         if self.measurement.temperature_C is not None and self.result.pack.cell.thermal:
             error_K = np.abs(self.result.temperature_C - self.measurement.temperature_C)
-            temperature = {"rms_K": _rms(error_K), "max_K": float(error_K.max())}
+            temperature = {"rms_K": rms(error_K), "max_K": float(error_K.max())}
         return {
             "data": self.measurement.name,
             "start_soc": float(self.result.soc[0]),
@@ -72,7 +74,11 @@ class Validation:
 
     def to_csv(self, path: PathLike) -> None:
         data, model = self.measurement, self.result
-        measured = {"time_s": data.time_s, "current_A": data.current_A, "measured_V": data.voltage_V}
+        measured = {
+            "time_s": data.time_s,
+            "current_A": data.current_A,
+            "measured_V": data.voltage_V,
+        }
         write_columns(path, measured | {"voltage_V": model.voltage_V, "soc": model.soc})
 
     def plot(self, path: PathLike | None = None) -> Any:
@@ -81,10 +87,6 @@ class Validation:
         from lfp_spice.plots.style import saved
 
         return saved(validation_figure([self]), path)
-
-
-def _rms(values: Array) -> float:
-    return float(np.sqrt(np.mean(values**2)))
 
 
 def validate(
@@ -122,5 +124,6 @@ def validate(
     else:
         result = model(parse_soc(soc))
     soc_basis = "the best fit; set it with --soc" if soc is None else "as given"
-    setup = f"starts at {result.soc[0]:.1%} SOC ({soc_basis}) and {ambient_C:.1f} degC ({ambient_basis})"
+    setup = f"starts at {result.soc[0]:.1%} SOC ({soc_basis}) "
+    setup += f"and {ambient_C:.1f} degC ({ambient_basis})"
     return Validation(data, result, (*data.notes, setup, *result.warnings))

@@ -37,7 +37,9 @@ class Bench:
             raise InputError("Every step ends at once, so there is nothing to replay. Check --soc.")
         times_s = [_own_times_s(step) for step in self.steps]
         if sum(map(len, times_s)) > MAX_POINTS:
-            raise InputError(f"The bench is over the limit of {MAX_POINTS:,} points. Use fewer steps.")
+            raise InputError(
+                f"The bench is over the limit of {MAX_POINTS:,} points. Use fewer steps."
+            )
         self.bounds_s = np.cumsum([0.0] + [own_s[-1] for own_s in times_s])
         self._time_s = np.concatenate([[0.0], *map(np.add, times_s, self.bounds_s)])
         gaps_s = np.diff(self._time_s)
@@ -81,7 +83,9 @@ class Bench:
             if step.mode is Mode.SOURCE:
                 block[:, 2:] = 1 / (step.ohm or hold_ohm), value
             else:
-                block[:, int(step.mode is Mode.POWER)] = step.profile.values if step.profile else value
+                block[:, int(step.mode is Mode.POWER)] = (
+                    step.profile.values if step.profile else value
+                )
             blocks.append(block)
         (amps, watts, siemens, volts), time_s = np.concatenate(blocks).T, self._ramped_s()
         waves = {"amps": _corners(time_s, amps)}
@@ -98,7 +102,7 @@ class Bench:
         first, past = time_s.searchsorted(time_s), time_s.searchsorted(time_s, side="right")
         along = (rows - first) / np.maximum(past - first - 1, 1)
         centre = np.where(time_s > 0, 0.5, 0) * (past - first > 1)
-        return np.add(time_s, self.ramp_s * (along - centre))
+        return np.asarray(time_s + self.ramp_s * (along - centre))
 
 
 def _timed(step: Step, duration_s: float) -> Step:

@@ -49,7 +49,9 @@ class Circuit:
             return match[2], match[3] or "0"
         if match[2] not in elements or match[2][0] == "k":
             names = [card.text.split()[0] for card in elements.values()]
-            raise InputError(f"Probe '{probe}': no such element in {self.path}. {suggest(match[2], names)}")
+            raise InputError(
+                f"Probe '{probe}': no such element in {self.path}. {suggest(match[2], names)}"
+            )
         return f"v{self.prefix}meter_{match[2]}#branch", "0"
 
     def _metered(self, card: Card) -> list[str]:
@@ -94,4 +96,6 @@ def _check_taps(card: Card, pack: Pack) -> None:
         if not pack.has_taps:
             raise card.error('parallel strings have no taps. Use topology = "groups".')
         if not 1 <= int(tap) <= pack.series:
-            raise card.error(f"there is no tap{tap}. This pack has 0, then tap1 to tap{pack.series}.")
+            raise card.error(
+                f"there is no tap{tap}. This pack has 0, then tap1 to tap{pack.series}."
+            )

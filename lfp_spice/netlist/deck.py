@@ -38,7 +38,9 @@ def build_deck(
     library_text, columns = library.text(), _columns(library, outer, p)
     for name in circuit.globals if circuit else ():  # it would capture a node inside our cells
         if name != "0" and re.fullmatch(r"\w+", name):
-            library_text = re.sub(rf"(?i)(?<=[ (,]){name}(?=[ ),]|$)", p + name, library_text, flags=re.M)
+            library_text = re.sub(
+                rf"(?i)(?<=[ (,]){name}(?=[ ),]|$)", p + name, library_text, flags=re.M
+            )
             columns = [
                 (re.sub(rf"\.{name}$", f".{p}{name}", a), re.sub(rf"\.{name}$", f".{p}{name}", b))
                 for a, b in columns

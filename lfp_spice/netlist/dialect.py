@@ -40,7 +40,11 @@ class Dialect:
         if len(set(values)) == 1:
             return number(values[0])
         # A flat piece at each end holds the edge value in simulators that extrapolate.
-        points = [(axis[0] - 1, values[0]), *zip(axis, values, strict=True), (axis[-1] + 1, values[-1])]
+        points = [
+            (axis[0] - 1, values[0]),
+            *zip(axis, values, strict=True),
+            (axis[-1] + 1, values[-1]),
+        ]
         pairs = ", ".join(f"{number(x)},{number(y)}" for x, y in points)
         return f"{self.table}({argument}, {pairs})"
 
@@ -55,7 +59,9 @@ def _horner(coefficients: tuple[float, ...], argument: str) -> str:
 
 DIALECTS = {
     "ngspice": Dialect("ngspice", table="pwl", choose="({} ? {} : {})"),
-    "ltspice": Dialect("LTspice", bench_options=".options reltol=1e-6 abstol=1e-8 plotwinsize=0 numdgt=15"),
+    "ltspice": Dialect(
+        "LTspice", bench_options=".options reltol=1e-6 abstol=1e-8 plotwinsize=0 numdgt=15"
+    ),
     "pspice": Dialect(
         "PSpice",
         voltage="E{} {} {} VALUE={{{}}}",

@@ -12,7 +12,8 @@ MAX_MB = 50
 MAX_CARDS = 500_000
 
 # Only these reach ngspice, which matches its commands by prefix and runs '*#' comments too.
-_KEPT = ".model .subckt .ends .param .func .ic .nodeset .global .option .options .temp .if .elseif .else .endif"
+_KEPT = {".model", ".subckt", ".ends", ".param", ".func", ".ic", ".nodeset", ".global", ".temp"}
+_KEPT |= {".option", ".options", ".if", ".elseif", ".else", ".endif"}
 _DROPPED = (".title", ".backanno")
 
 
@@ -63,7 +64,7 @@ def _expand(path: Path, section: str | None, parents: tuple[object, ...]) -> Ite
             yield from _include(card, parents)
         elif "`" in card.text:
             raise card.error("a backquote would run a command. Remove it.")
-        elif word in _KEPT.split() or re.match(r"[A-Za-z]", word):
+        elif word in _KEPT or re.match(r"[A-Za-z]", word):
             yield card
         elif not word.startswith("."):
             raise card.error(f"'{word}' is not a SPICE element. Start a comment with '*'.")

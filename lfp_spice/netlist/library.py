@@ -48,7 +48,7 @@ class Library:
     def text(self) -> str:
         cell, is_pack = self.pack.cell, self.is_pack
         ambient = self.dialect.param.format("ambient")
-        common = {
+        common: dict[str, object] = {
             "pack": self.pack,
             "cell": cell,
             "state_pins": self.state_pins,
@@ -80,7 +80,11 @@ class Library:
                 **common,
             )
         library = render(
-            "library.lib.j2", self.dialect, subcircuits=subcircuits.strip(), is_pack=is_pack, **common
+            "library.lib.j2",
+            self.dialect,
+            subcircuits=subcircuits.strip(),
+            is_pack=is_pack,
+            **common,
         )
         return wrapped(library)
 

@@ -25,7 +25,9 @@ def _environment() -> "jinja2.Environment":
         keep_trailing_newline=True,
     )
     environment.filters |= {"number": number, "term": term, "comment": comment}
-    environment.filters["pairs"] = lambda wave: " ".join(f"{number(t)} {number(y)}" for t, y in wave)
+    environment.filters["pairs"] = lambda wave: " ".join(
+        f"{number(t)} {number(y)}" for t, y in wave
+    )
     return environment
 
 

@@ -5,7 +5,9 @@ import textwrap
 import unicodedata
 
 LINE_WIDTH = 110  # PSpice stops at 132
-_NO_DECOMPOSITION = str.maketrans({"\u0131": "i", "\xf8": "o", "\xdf": "ss", "\xb0": "deg", "\\": "/"})
+_NO_DECOMPOSITION = str.maketrans(
+    {"\u0131": "i", "\xf8": "o", "\xdf": "ss", "\xb0": "deg", "\\": "/"}
+)
 
 
 def number(value: float) -> str:

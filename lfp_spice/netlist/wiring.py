@@ -54,7 +54,9 @@ def wire(pack: Pack) -> Wiring:
             if pack.connection_ohm:
                 connections.append(Resistor(name, f"pos_{name}", high, pack.connection_ohm))
     heat_paths = "Heat flow between neighbours, in K/W"
-    return Wiring(places, {"Connections": connections, "Busbars": busbars, heat_paths: _coupling(pack)})
+    return Wiring(
+        places, {"Connections": connections, "Busbars": busbars, heat_paths: _coupling(pack)}
+    )
 
 
 def _coupling(pack: Pack) -> list[Resistor]:
@@ -64,5 +66,6 @@ def _coupling(pack: Pack) -> list[Resistor]:
     pairs += [(i, i + pack.parallel) for i in range(pack.size - pack.parallel)]
     names = [(pack.cell_name(i), pack.cell_name(j)) for i, j in pairs]
     return [
-        Resistor(f"th_{a}_{b}", f"rise_{a}", f"rise_{b}", 1 / pack.coupling_W_per_K) for a, b in names
+        Resistor(f"th_{a}_{b}", f"rise_{a}", f"rise_{b}", 1 / pack.coupling_W_per_K)
+        for a, b in names
     ]

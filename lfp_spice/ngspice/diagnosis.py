@@ -10,7 +10,9 @@ from lfp_spice.ngspice.locate import INSTALL_HINT
 from lfp_spice.ngspice.messages import Failure
 
 _NUMERICAL = re.compile(r"(?i)timestep too small|iteration limit|stepping failed|out of range")
-_NOISE = re.compile(r"(?i)simulation interrupted|run simulation|awaits to be|any circuits|not parsed")
+_NOISE = re.compile(
+    r"(?i)simulation interrupted|run simulation|awaits to be|any circuits|not parsed"
+)
 _CIRCUIT_REMEDY = (
     "Give switches and diodes some resistance and capacitance, slow down ideal edges, give every "
     "node a DC path, or set a smaller --max-step."

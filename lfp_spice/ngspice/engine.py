@@ -56,12 +56,16 @@ class NgspiceEngine:
         try:
             answer = self._ask(self._job)
             if not isinstance(answer, Ready):
-                raise diagnosis.at_start(answer, self._log, self._circuit, self._job.deck.circuit_line)
+                raise diagnosis.at_start(
+                    answer, self._log, self._circuit, self._job.deck.circuit_line
+                )
         except BaseException:
             self._worker.kill()
             raise
         if self._circuit and self._log:
-            self.notes.append(f"{self._circuit.path}: ngspice says: {diagnosis.words(self._log, self._circuit)}")
+            self.notes.append(
+                f"{self._circuit.path}: ngspice says: {diagnosis.words(self._log, self._circuit)}"
+            )
         self.nodes, self._log = answer.nodes, []
         self._width = len(self._job.deck.columns) + len(self.nodes)
         return self

@@ -4,6 +4,8 @@ import os
 import sys
 from pathlib import Path
 
+from lfp_spice.errors import SimulationError
+
 INSTALL_HINT = (
     "Install it ('sudo apt install libngspice0' or 'brew install libngspice'), or point "
     "NGSPICE_LIBRARY_PATH at the library."
@@ -22,6 +24,12 @@ def find_library() -> str | None:
     folders.append(Path("C:/Spice64_dll/dll-vs"))
     found = (folder / name for folder in folders for name in _NAMES if (folder / name).is_file())
     return str(next(found, "")) or next(filter(None, map(_loadable, _NAMES)), None)
+
+
+def require_library() -> str:
+    if not (library := find_library()):
+        raise SimulationError(f"ngspice was not found. {INSTALL_HINT}")
+    return library
 
 
 def _loadable(name: str) -> str | None:

@@ -4,8 +4,7 @@ import atexit
 import os
 
 from lfp_spice.child import Child
-from lfp_spice.errors import SimulationError
-from lfp_spice.ngspice.locate import INSTALL_HINT, find_library
+from lfp_spice.ngspice.locate import require_library
 
 _MAX_WEAR = 300  # a run counts 1, and 1 more for every ten cells
 _MAX_IDLE = 4
@@ -27,9 +26,7 @@ def borrow() -> WorkerProcess:
         if worker.is_alive:
             return worker
         worker.kill()
-    if not (library := find_library()):
-        raise SimulationError(f"ngspice was not found. {INSTALL_HINT}")
-    return WorkerProcess("lfp_spice.ngspice.worker", NGSPICE_LIBRARY_PATH=library)
+    return WorkerProcess("lfp_spice.ngspice.worker", NGSPICE_LIBRARY_PATH=require_library())
 
 
 def give_back(worker: WorkerProcess, cells: int) -> None:

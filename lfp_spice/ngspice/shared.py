@@ -33,7 +33,9 @@ class Ngspice(NgSpiceShared):  # type: ignore[misc]
             return 0
 
         self._supply = ffi.callback("int (double *, double, char *, int, void *)", supply)
-        self._sync = ffi.callback("int (double, double *, double, int, int, int, void *)", self._pace)
+        self._sync = ffi.callback(
+            "int (double, double *, double, int, int, int, void *)", self._pace
+        )
         self._library.ngSpice_Init_Sync(self._supply, self._supply, self._sync, ffi.NULL, ffi.NULL)
         self.command("unset ngbehavior")  # whatever the user's .spiceinit says
         self.command("set num_threads=1")
@@ -88,7 +90,8 @@ class Ngspice(NgSpiceShared):  # type: ignore[misc]
         self._library.ngSpice_SetBkpt(self.time_s + after_s)
 
     def vector_names(self) -> list[str]:
-        names, found = self._library.ngSpice_AllVecs(self._library.ngSpice_CurPlot()), []
+        names = self._library.ngSpice_AllVecs(self._library.ngSpice_CurPlot())
+        found: list[str] = []
         while names[len(found)] != ffi.NULL:
             found.append(ffi.string(names[len(found)]).decode("utf-8", "replace"))
         return found
@@ -107,5 +110,7 @@ class Ngspice(NgSpiceShared):  # type: ignore[misc]
             address[name] = int(ffi.cast("uintptr_t", vector.v_realdata))
         first, last = min(address.values()), max(address.values())
         memory = np.frombuffer(ffi.buffer(ffi.cast("char *", first), last - first + 8))
-        plus, minus = np.array([[(address[n] - first) // 8 for n in pair] for pair in differences]).T.copy()
+        plus, minus = np.array(
+            [[(address[n] - first) // 8 for n in pair] for pair in differences]
+        ).T.copy()
         return lambda: memory[plus] - memory[minus]

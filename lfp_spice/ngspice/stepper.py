@@ -84,7 +84,11 @@ class Stepper:
         # Among many cells, one or another is always at a bend: ask less of each.
         weights[layout.voltage] = weights[layout.ocv] = 1 / (25 * _FORECAST_V)
         weights[layout.current] = pack.cell.least_ohm / (25 * _FORECAST_V)
-        weights[SOC], weights[layout.soc], weights[layout.temperature] = 1 / 2e-7, 1 / 2e-6, 1 / 1e-3
+        weights[SOC], weights[layout.soc], weights[layout.temperature] = (
+            1 / 2e-7,
+            1 / 2e-6,
+            1 / 1e-3,
+        )
         return weights
 
     def carry_out(self, order: Order) -> Steps:
@@ -109,7 +113,9 @@ class Stepper:
             yield from self._jump(_AT_REST, {})
         return stop
 
-    def flush(self, reached_s: float | None = None, stop: int | None = None, is_last: bool = False) -> None:
+    def flush(
+        self, reached_s: float | None = None, stop: int | None = None, is_last: bool = False
+    ) -> None:
         reached_s = self._time_s if reached_s is None else reached_s
         now = self._forecast.row
         if is_last and (reached_s or self._time_s <= 2 * self._edge_s):
@@ -146,13 +152,20 @@ class Stepper:
         if load:
             volts, amps = self._forecast.row.item(VOLTAGE), self._cycler_A()
             self._set_load(load)
-            present = {Mode.CURRENT: amps, Mode.POWER: volts * amps, Mode.SOURCE: volts - load.ohm * amps}
+            present = {
+                Mode.CURRENT: amps,
+                Mode.POWER: volts * amps,
+                Mode.SOURCE: volts - load.ohm * amps,
+            }
             inputs[self._value] = present[load.mode]
         for name, value in switches.items():
             if name.startswith("bleed"):
                 targets[self._source(name)] = value
             else:
-                targets[self._source(f"set_{name}")], targets[self._source(f"taken_{name}")] = value, 1.0
+                targets[self._source(f"set_{name}")], targets[self._source(f"taken_{name}")] = (
+                    value,
+                    1.0,
+                )
         edge_s = max(self._edge_s, 64 * math.ulp(self._time_s))
         targets[self._value] = self._demand(self._time_s + edge_s)
         ramps = [(name, inputs[name], value) for name, value in targets.items()]
@@ -162,8 +175,8 @@ class Stepper:
         left_s, step_s = edge_s, edge_s
         while left_s > 1e-9 * edge_s:
             step_s = min(step_s, left_s, self._proposed_s if self._job.has_breakpoints else left_s)
-            for name, before, after in ramps:
-                inputs[name] = after + (before - after) * (left_s - step_s) / edge_s
+            for source, before, after in ramps:
+                inputs[source] = after + (before - after) * (left_s - step_s) / edge_s
             accepted, self._proposed_s = yield step_s
             if accepted:
                 self._advance(self._time_s + step_s, step_s, keep=False)
@@ -179,7 +192,7 @@ class Stepper:
     def _cycler_A(self) -> float:
         if self._load.mode is Mode.CURRENT:
             return self._inputs[self._value]
-        return self._forecast.row.item(CURRENT)
+        return float(self._forecast.row[CURRENT])
 
     def _advance(self, time_s: float, step_s: float, keep: bool = True) -> Array:
         """Take in the point that ngspice has just accepted."""
@@ -202,7 +215,9 @@ class Stepper:
             knot = bisect.bisect_right(knots_s, self._time_s) - 1
             if self._can_stride and knot >= self._stride_from and self._time_s == knots_s[knot]:
                 row, limits = self._forecast.row, self._watch.limits
-                strides = self._planner.plan(self._load, knot, end_s, row, limits, self.trail.row_times)
+                strides = self._planner.plan(
+                    self._load, knot, end_s, row, limits, self.trail.row_times
+                )
                 self._stride_from = knot + (0 if strides else 10)
                 if strides:
                     yield from self._stride(strides)
@@ -254,7 +269,11 @@ class Stepper:
                 continue
             degree, row = forecast.degree, self._advance(time_s, step_s)
             if expected is not None:
-                self._resize(degree, step_s, float((np.abs(row - expected) * self._weights).max()) / self._slack)
+                self._resize(
+                    degree,
+                    step_s,
+                    float((np.abs(row - expected) * self._weights).max()) / self._slack,
+                )
             if is_retry:  # the bend is still close ahead, so do not grow yet
                 self._step_s[2] = min(self._step_s[2], step_s)
             retry_s = math.inf

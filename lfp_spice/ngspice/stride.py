@@ -42,7 +42,13 @@ class StridePlanner:
             self._soc_per_As = 1 / (3600 * cell.capacity_Ah.bounds()[0])
 
     def plan(
-        self, load: Load, knot: int, end_s: float, row: Array, limits: Sequence[Limit], rows: RowTimes
+        self,
+        load: Load,
+        knot: int,
+        end_s: float,
+        row: Array,
+        limits: Sequence[Limit],
+        rows: RowTimes,
     ) -> Strides | None:
         """The profile's next rows after number `knot`, as far as they are safe to stride."""
         time_s, current_A = (a[knot : knot + _BLOCK_ROWS] for a in (load.knots_s, load.values))
@@ -69,4 +75,6 @@ class StridePlanner:
         count = len(safe) if safe.all() else int(safe.argmin())
         if not count:
             return None
-        return Strides(time_s[1 : count + 1].tolist(), current_A[1 : count + 1].tolist(), low_V, high_V)
+        return Strides(
+            time_s[1 : count + 1].tolist(), current_A[1 : count + 1].tolist(), low_V, high_V
+        )

@@ -13,7 +13,9 @@ from lfp_spice.ngspice.shared import Ngspice, Pacing
 from lfp_spice.ngspice.stepper import Stepper
 from lfp_spice.simulation.contract import Order
 
-_ROUTINE = re.compile(r"stderr (Note: |Using |\d+ : condition met|doAnalyses: pause|run simulation int)")
+_ROUTINE = re.compile(
+    r"stderr (Note: |Using |\d+ : condition met|doAnalyses: pause|run simulation int)"
+)
 _MAX_LOG_LINES = 200
 
 

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Annotated, Any, Literal, NamedTuple
 
@@ -83,10 +83,15 @@ class Pack:
         given = {f.name: getattr(self, f.name) for f in fields(self) if f.name != "cell"}
         checked = convert(msgspec.to_builtins(given, enc_hook=_plain), PackFile, "Pack")
         values: dict[str, Any] = {**msgspec.structs.asdict(checked), "cell": load_cell(self.cell)}
-        for key, choices in (("topology", ("groups", "strings")), ("terminals", ("same", "opposite"))):
+        for key, choices in (
+            ("topology", ("groups", "strings")),
+            ("terminals", ("same", "opposite")),
+        ):
             values[key] = values[key].strip().lower()
             if values[key] not in choices:
-                raise InputError(f"Pack: unknown {key} '{values[key]}'. {suggest(values[key], choices)}")
+                raise InputError(
+                    f"Pack: unknown {key} '{values[key]}'. {suggest(values[key], choices)}"
+                )
         for key, value in values.items():
             object.__setattr__(self, key, value)
         if self.size > MAX_CELLS:
@@ -95,7 +100,9 @@ class Pack:
                 "Simulate one module of it."
             )
         if self.bleed_ohm and not self.has_taps:
-            raise InputError('Pack: parallel strings have no groups to bleed. Use topology = "groups".')
+            raise InputError(
+                'Pack: parallel strings have no groups to bleed. Use topology = "groups".'
+            )
         heat_matters = self.coupling_W_per_K or (self.scales.cooling != 1).any()
         if heat_matters and not self.cell.thermal:
             object.__setattr__(self, "coupling_W_per_K", 0.0)
@@ -126,9 +133,17 @@ class Pack:
         return self.cell.usable_Ah * float(self.scales.capacity.sum()) / self.series
 
     @property
+    def has_spread(self) -> bool:
+        return self.spread != Spread(seed=self.seed)
+
+    @property
     def seed(self) -> int:
         assert isinstance(self.spread, Spread)
         return self.spread.seed
+
+    def with_seed(self, seed: int) -> "Pack":
+        """Another draw from the same spread."""
+        return replace(self, spread={**msgspec.to_builtins(self.spread), "seed": seed})
 
     def cell_name(self, index: int) -> str:
         s, p = divmod(index, self.parallel)
@@ -145,7 +160,7 @@ class Pack:
         spread = self.spread
         assert isinstance(spread, Spread)
         draws = np.zeros((3, self.size))
-        if spread.capacity or spread.resistance or spread.soc:
+        if self.has_spread:
             draws = np.random.default_rng(spread.seed).standard_normal(draws.shape)
         scales = Scales(
             capacity=1 + spread.capacity * draws[0],

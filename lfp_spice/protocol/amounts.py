@@ -74,7 +74,9 @@ def parse_duration_s(text: str, default_unit: str = "") -> float:
     unit = unit.lower() or default_unit
     if unit not in _SECONDS:
         problem = f"unknown unit of time '{unit}'" if unit else f"'{text}' needs a unit"
-        raise InputError(f"{problem}. {suggest(unit, ['ms', 'seconds', 'minutes', 'hours', 'days'])}")
+        raise InputError(
+            f"{problem}. {suggest(unit, ['ms', 'seconds', 'minutes', 'hours', 'days'])}"
+        )
     return checked_duration_s(value * _SECONDS[unit], f"the time '{text}'")
 
 

@@ -35,8 +35,12 @@ def lasting(profile: Profile, duration_s: float) -> Profile:
     length_s = profile.time_s[-1]
     repeats = math.ceil(duration_s / length_s)
     if repeats * len(profile.time_s) > MAX_ROWS:
-        raise InputError(f"repeating the profile passes the limit of {MAX_ROWS:,} rows. Shorten it.")
-    time_s = np.maximum.accumulate((profile.time_s + length_s * np.arange(repeats)[:, None]).ravel())
+        raise InputError(
+            f"repeating the profile passes the limit of {MAX_ROWS:,} rows. Shorten it."
+        )
+    time_s = np.maximum.accumulate(
+        (profile.time_s + length_s * np.arange(repeats)[:, None]).ravel()
+    )
     values = np.tile(profile.values, repeats)
     kept = int(np.searchsorted(time_s, duration_s))
     last = np.interp(duration_s, time_s[kept - 1 : kept + 1], values[kept - 1 : kept + 1])

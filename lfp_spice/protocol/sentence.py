@@ -48,7 +48,7 @@ def _parse(text: str, folder: Path) -> Step:
     if verb.lower() == "follow":
         name, rest = _split_path(rest.strip())
         mode, profile = read_profile(folder / name)
-        step = replace(step, mode=mode, profile=profile)
+        step = replace(step, mode=mode, profile=profile, source=str(folder / name))
     _refuse_misspelt_keyword(rest)
     load, *clauses = _CLAUSE.split(" " + " ".join(rest.split()))
     if verb.lower() in _DIRECTIONS:

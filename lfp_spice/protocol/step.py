@@ -62,6 +62,7 @@ class Step:
     ohm: float = 0.0
     direction: int = 0  # 1 in discharge, -1 in charge; 0 where the sentence does not say
     profile: Profile | None = None
+    source: str = ""  # the profile's file
     duration_s: float | None = None
     conditions: tuple[Condition, ...] = ()
     period_s: float | None = None

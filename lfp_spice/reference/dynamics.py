@@ -53,7 +53,9 @@ class Dynamics:
         return lambda current_A: ohm(current_A) * self.pack.scales.resistance
 
     def voltage_V(self, state: Array, current_A: Array) -> Array:
-        drop_V: Array = state[self.pairs].sum(axis=0) + current_A * self.series_ohm(state)(current_A)
+        drop_V: Array = state[self.pairs].sum(axis=0) + current_A * self.series_ohm(state)(
+            current_A
+        )
         return np.subtract(self.ocv_V(state), drop_V)
 
     def soc_rate(self, soc: Array, current_A: Array) -> Array:
@@ -65,7 +67,9 @@ class Dynamics:
         drive[0] = self.soc_rate(state[0], current_A)
         temperature_C = self.temperature_C(state)
         heat_W = current_A**2 * self.series_ohm(state)(current_A) if self._thermal else 0.0
-        for k, (r_ohm, c_F) in enumerate(self.elements.pairs(state[0], temperature_C, current_A), 1):
+        for k, (r_ohm, c_F) in enumerate(
+            self.elements.pairs(state[0], temperature_C, current_A), 1
+        ):
             r_ohm = r_ohm * self.pack.scales.resistance
             drive[k], decay[k] = current_A / c_F, 1 / (r_ohm * c_F)
             if self._thermal:

@@ -101,7 +101,9 @@ class ReferenceEngine:
         loaded = LoadedPack(self._dynamics, load, bleed_S)
         state, rows = self._now
         flow = loaded.flow(rows[:, TIME], state, rows[:, self._layout.current])
-        self._now = Point(state, loaded.rows(rows[:, TIME], state, flow, rows[:, CHARGE], rows[:, ENERGY]))
+        self._now = Point(
+            state, loaded.rows(rows[:, TIME], state, flow, rows[:, CHARGE], rows[:, ENERGY])
+        )
         self._load, self._applied_s, self._stretch = load, self._time_s, None
         traceable = self._fast_path and loaded.is_one_loop and load.mode is not Mode.SOURCE
         self._tracer, self._radau = Tracer(loaded) if traceable else None, Radau(loaded)

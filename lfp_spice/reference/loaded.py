@@ -53,7 +53,7 @@ class LoadedPack:
     def demand(self, time_s: Array) -> Array:
         """The load's value, as one column or one for each series group."""
         if len(self._columns) == 1:
-            return np.interp(time_s, self.load.knots_s, self._columns[0])[:, None]
+            return np.reshape(np.interp(time_s, self.load.knots_s, self._columns[0]), (-1, 1))
         return np.array([np.interp(time_s, self.load.knots_s, c) for c in self._columns]).T
 
     def flow(self, time_s: Array, state: Array, guess_A: Array) -> Flow:
@@ -66,7 +66,7 @@ class LoadedPack:
             cell_V = emf_V - cell_A * ohm_at(cell_A)
             voltage_V = (cell_V - self.pack.connection_ohm * cell_A).sum(axis=1)
             return Flow(voltage_V, demand[:, -1], cell_V, cell_A, ocv_V, 1.0)
-        cell_A, damping, change_A = guess_A, 1.0, np.zeros(1)
+        cell_A, damping, change_A = guess_A, np.ones(1), np.zeros(1)
         for iteration in range(400):  # Newton's method on each cell's curve of drop over current
             ohm = slope_ohm = ohm_at(cell_A)
             tangent_V = emf_V
@@ -85,7 +85,7 @@ class LoadedPack:
                 return Flow(voltage_V, current_A[:, -1], cell_V, next_A, ocv_V, headroom)
             if iteration > 3:  # calm the instants that swing to and fro
                 swings = (change_A * before_A).sum(axis=1, keepdims=True) < 0
-                damping = np.where(swings, damping / 2, np.minimum(damping * 1.3, 1.0))  # type: ignore[assignment]
+                damping = np.where(swings, damping / 2, np.minimum(damping * 1.3, 1.0))
             cell_A = cell_A + damping * change_A
         raise SimulationError(
             "the reference solver found no currents that fit this load. Check that the cell's "
@@ -122,7 +122,10 @@ class LoadedPack:
         rows[:, TIME], rows[:, CHARGE], rows[:, ENERGY] = time_s, charge_Ah, energy_Wh
         rows[:, VOLTAGE], rows[:, CURRENT] = flow.voltage_V, flow.current_A
         rows[:, layout.voltage], rows[:, layout.current] = flow.cell_V, flow.cell_A
-        rows[:, layout.soc], rows[:, SOC] = state[0], np.einsum("ij,j", state[0], self.pack.soc_weights)
+        rows[:, layout.soc], rows[:, SOC] = (
+            state[0],
+            np.einsum("ij,j", state[0], self.pack.soc_weights),
+        )
         rows[:, layout.temperature] = self.dynamics.temperature_C(state)
         rows[:, layout.ocv], rows[:, HEADROOM] = flow.ocv_V, flow.headroom
         return rows

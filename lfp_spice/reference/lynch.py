@@ -27,7 +27,7 @@ class LynchElements:
         k, vb = self._cell.ocv, self._bulk_V(soc)
         square = vb * vb
         ends_V: Array = k.kg1_V * np.exp(k.km1_per_V * vb) - k.kg0_V * np.exp(-k.km0_per_V * vb)
-        return k.vn_V + vb * (1 + square * (k.k3 + k.k5 * square)) + ends_V  # type: ignore[no-any-return]
+        return np.asarray(k.vn_V + vb * (1 + square * (k.k3 + k.k5 * square)) + ends_V)
 
     def soc_per_As(self, soc: Array, current_A: Array) -> float:
         return 1 / (3600 * self._cell.capacity_Ah)
@@ -51,7 +51,9 @@ class LynchElements:
 
         def ohm(current_A: Array) -> Array:
             d = 0.5 + 0.5 * np.tanh(current_A / self._cell.direction_width_A)
-            by_current = k.rb_ohm * (1 + k.kg * (np.abs(current_A) + k.ky_A) ** k.kz) + k.rbd_ohm * d
+            by_current = (
+                k.rb_ohm * (1 + k.kg * (np.abs(current_A) + k.ky_A) ** k.kz) + k.rbd_ohm * d
+            )
             by_soc = 1 + (k.kc0 + (k.kd0 - k.kc0) * d) * near_empty
             by_soc = by_soc * (1 + (k.kc1 + (k.kd1 - k.kc1) * d) * near_full)
             return np.asarray(by_current * by_temperature * by_soc)

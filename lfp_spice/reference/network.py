@@ -46,7 +46,10 @@ class _Ladder:
         if opposite:
             self.emf_V = e + busbar_ohm * idle_A.sum(axis=-1)
             self.ohm = self.ohm + busbar_ohm * (count - share.sum(axis=-1))
-        self._idle_A, self._share = idle_A[..., :-1] - idle_A[..., 1:], share[..., :-1] - share[..., 1:]
+        self._idle_A, self._share = (
+            idle_A[..., :-1] - idle_A[..., 1:],
+            share[..., :-1] - share[..., 1:],
+        )
 
     def branch_currents(self, current_A: Array) -> Array:
         return np.add(self._idle_A, self._share * current_A[..., None])

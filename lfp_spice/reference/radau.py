@@ -18,7 +18,9 @@ from lfp_spice.simulation.contract import CHARGE, ENERGY, TIME
 _NODES = np.append(np.sort(np.roots([35, -45, 15, -1])), 1.0)
 _POWERS = np.arange(1, 5)
 _TO_POLYNOMIAL = np.linalg.inv(_NODES[:, None] ** _POWERS)  # from increments at the nodes
-_INTEGRATE = (_NODES[:, None] ** _POWERS / _POWERS) @ np.linalg.inv(np.vander(_NODES, increasing=True))
+_INTEGRATE = (_NODES[:, None] ** _POWERS / _POWERS) @ np.linalg.inv(
+    np.vander(_NODES, increasing=True)
+)
 _START_SLOPE, _END_SLOPE = _TO_POLYNOMIAL[0], _POWERS @ _TO_POLYNOMIAL
 
 # The eigenvalues come in two conjugate pairs; one of each is enough.
@@ -145,7 +147,9 @@ class Radau:
             state = start.state + weights @ increments
             guess_A = flow.cell_A[np.minimum(_NODES.searchsorted(fraction), 3)]
             totals = (first[[CHARGE, ENERGY]] + weights @ moved).T
-            return Point(state, loaded.rows(when_s, state, loaded.flow(when_s, state, guess_A), *totals))
+            return Point(
+                state, loaded.rows(when_s, state, loaded.flow(when_s, state, guess_A), *totals)
+            )
 
         state = start.state + increments
         rows = loaded.rows(time_s, state, flow, *(first[[CHARGE, ENERGY]] + moved).T)

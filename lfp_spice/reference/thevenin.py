@@ -6,7 +6,13 @@ import numpy as np
 
 from lfp_spice.arrays import Array
 from lfp_spice.cell.curve import Curve
-from lfp_spice.cell.model import COLDEST_C, GAS_CONSTANT_J_PER_MOL_K, ZERO_CELSIUS_K, TheveninCell
+from lfp_spice.cell.model import (
+    COLDEST_C,
+    GAS_CONSTANT_J_PER_MOL_K,
+    ZERO_CELSIUS_K,
+    Arrhenius,
+    TheveninCell,
+)
 
 
 class Lookup:
@@ -43,16 +49,19 @@ def _locate(x: Array, axis: Array) -> tuple[Array, Array]:
     return index, position - index
 
 
-def arrhenius(activation_J_per_mol: float, temperature_C: Array | float, reference_C: float) -> Array:
+def arrhenius(law: Arrhenius, temperature_C: Array | float, reference_C: float) -> Array:
     kelvin = np.maximum(temperature_C, COLDEST_C) + ZERO_CELSIUS_K
     colder_per_K = 1 / kelvin - 1 / (reference_C + ZERO_CELSIUS_K)
-    return np.asarray(np.exp(activation_J_per_mol / GAS_CONSTANT_J_PER_MOL_K * colder_per_K))
+    exponent = law.activation_J_per_mol / GAS_CONSTANT_J_PER_MOL_K * colder_per_K
+    return np.asarray(law.floor + (1 - law.floor) * np.exp(exponent))
 
 
 class TheveninElements:
     def __init__(self, cell: TheveninCell) -> None:
         self._cell, self._factor = cell, cell.temperature_factor
-        self._ocv, self._r0, self._capacity = map(Lookup, (cell.ocv_V, cell.r0_ohm, cell.capacity_Ah))
+        self._ocv, self._r0, self._capacity = map(
+            Lookup, (cell.ocv_V, cell.r0_ohm, cell.capacity_Ah)
+        )
         self._pairs = [
             (Lookup(pair.r_ohm), Lookup(storage), pair.tau_s is not None)
             for pair in cell.rc
@@ -71,7 +80,7 @@ class TheveninElements:
     def series_ohm(self, soc: Array, temperature_C: Array | float) -> Callable[[Array], Array]:
         if not self._factor:
             return lambda current_A: self._r0(soc, current_A)
-        factor = arrhenius(self._factor.r0_activation_J_per_mol, temperature_C, self._factor.reference_C)
+        factor = arrhenius(self._factor.r0, temperature_C, self._factor.reference_C)
         return lambda current_A: self._r0(soc, current_A) * factor
 
     def pairs(
@@ -83,5 +92,5 @@ class TheveninElements:
             pairs.append((r_ohm, value / r_ohm if is_time_constant else value))
         if not self._factor:
             return pairs
-        factor = arrhenius(self._factor.rc_activation_J_per_mol, temperature_C, self._factor.reference_C)
+        factor = arrhenius(self._factor.rc, temperature_C, self._factor.reference_C)
         return [(r_ohm * factor, c_F) for r_ohm, c_F in pairs]

@@ -71,7 +71,9 @@ class Tracer:
             fraction = value[turns] / (value[turns] - value[turns + 1])
             mesh_s = np.union1d(mesh_s, mesh_s[turns] + fraction * np.diff(mesh_s)[turns])
             demand = loaded.demand(mesh_s)
-        peak_A = np.abs(demand).max(axis=1) / (1 if loaded.knows_currents else 3 * loaded.pack.series)
+        peak_A = np.abs(demand).max(axis=1) / (
+            1 if loaded.knows_currents else 3 * loaded.pack.series
+        )
         smallest_As = 3600 * loaded.pack.cell.usable_Ah * loaded.pack.scales.capacity.min()
         swing = np.maximum(peak_A[:-1], peak_A[1:]) * np.diff(mesh_s) / smallest_As
         if (last := int(swing.cumsum().searchsorted(_MAX_SOC_WINDOW))) < len(swing):
@@ -123,7 +125,9 @@ class Tracer:
         keep, add = _exponential_update(step_s, drive[:, relaxing], decay[:, relaxing])
         after[relaxing] = keep[0] * state[relaxing] + add[0]
         if dynamics.hysteresis:
-            after[-1] = hysteresis.slide(state[-1], dynamics.hysteresis.rate * (after[0] - state[0]))
+            after[-1] = hysteresis.slide(
+                state[-1], dynamics.hysteresis.rate * (after[0] - state[0])
+            )
         return after
 
     def _pieces_needed(
@@ -137,11 +141,19 @@ class Tracer:
         share[0] = 5 * step_s * np.abs(ends[0][:, 0]).max(axis=0) + 1e-3
         excess = (error / (2 * self._dynamics.tolerance * share)).max(axis=2).max(axis=0)
         divisible = step_s[:, 0] > 64 * np.spacing(time_s[-1])
-        pieces = np.where((excess > 1) & divisible, np.minimum(np.ceil(1.3 * np.sqrt(excess)), 8), 1)
+        pieces = np.where(
+            (excess > 1) & divisible, np.minimum(np.ceil(1.3 * np.sqrt(excess)), 8), 1
+        )
         return pieces.astype(int)
 
     def _stretch(
-        self, start: Point, time_s: Array, state: Array, current_A: Array, drive: Array, decay: Array
+        self,
+        start: Point,
+        time_s: Array,
+        state: Array,
+        current_A: Array,
+        drive: Array,
+        decay: Array,
     ) -> Stretch:
         loaded, zero = self._loaded, np.zeros(1)
         rows = loaded.rows(time_s, state, loaded.flow(time_s, state, current_A), zero, zero)
@@ -186,4 +198,4 @@ def _interpolate(when_s: Array, time_s: Array, state: Array) -> Array:
     position = np.interp(when_s, time_s, np.arange(len(time_s), dtype=float))
     node = np.minimum(position.astype(int), len(time_s) - 2)
     before, after = state.take(node, axis=1), state.take(node + 1, axis=1)
-    return np.add(before, (position - node)[:, None] * (after - before))
+    return np.asarray(before + (position - node)[:, None] * (after - before))

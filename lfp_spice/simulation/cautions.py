@@ -37,7 +37,7 @@ def about_run(pack: Pack, extremes: Array, steps: Sequence[StepResult]) -> Itera
     first, last = cell.soc_range
     if low < first - (1e-6 if first > 0 else 1e-3) or high > last + (1e-6 if last < 1 else 1e-3):
         yield (
-            f"SOC ran from {max(low, 0) if low > -1e-6 else low:.1%} to {high:.1%}, but the data of "
+            f"SOC ran from {low:z.1%} to {high:.1%}, but the data of "
             f"{cell.name} covers {first:.0%} to {last:.0%}. Outside, the edge values hold."
         )
     if cell.coverage:
@@ -51,6 +51,6 @@ def about_run(pack: Pack, extremes: Array, steps: Sequence[StepResult]) -> Itera
             )
     if refused := [step for step in steps if step.reason == "power limit"]:
         yield (
-            f"Step {refused[0].number} ({refused[0].text}) ended after {refused[0].duration_s:.6g} s: "
-            "the battery cannot give that power. Ask for less, or use more cells."
+            f"Step {refused[0].number} ({refused[0].text}) ended after "
+            f"{refused[0].duration_s:.6g} s: the battery cannot give that power. Ask for less."
         )

@@ -38,7 +38,9 @@ class Reading:
         column = self._columns.get(f"v({key})", self._columns.get(key))
         if column is None and key not in ("0", "gnd"):
             names = [known[2:-1] if known[0] == "v" else known for known in self._columns]
-            raise InputError(f"The controller read the unknown node '{name}'. {suggest(key, names)}")
+            raise InputError(
+                f"The controller read the unknown node '{name}'. {suggest(key, names)}"
+            )
         return 0.0 if column is None else float(self._row[column])
 
 
@@ -56,7 +58,9 @@ def load_controller(controller: Controller | PathLike) -> Controller:
     try:
         code = compile(read_text(controller, max_MB=20), path, "exec", dont_inherit=True)
     except SyntaxError as error:
-        raise InputError(f"{controller}, line {error.lineno}: {error.msg}. Correct the Python.") from None
+        raise InputError(
+            f"{controller}, line {error.lineno}: {error.msg}. Correct the Python."
+        ) from None
     sys.path.insert(0, str(path.parent))  # as for a script: its neighbours can be imported
     try:
         exec(code, vars(module))
@@ -121,7 +125,9 @@ class ControlLoop:
         valid = ", ".join(names if len(names) < 30 else [*names[:28], "...", names[-1]])
         needs_bleed = str(name).lower().startswith("bleed") and not self._bleeds
         hint = " Bleed settings need bleed_ohm in the pack." if needs_bleed else ""
-        return InputError(f"The controller set the unknown '{name}'. Valid settings: {valid}.{hint}")
+        return InputError(
+            f"The controller set the unknown '{name}'. Valid settings: {valid}.{hint}"
+        )
 
 
 def _number(name: str, value: Any) -> float:

@@ -31,7 +31,9 @@ def step_limits(step: Step, pack: Pack, first: Array, safety: bool) -> tuple[Lim
         ("high voltage", cell.max_voltage_V, 1),
     ):
         threshold_V, detail = volts + side * slack_V, f"{reason} ({volts:g} V)"
-        limits.append(Limit(layout.voltage, threshold_V, side, _VOLT, reason, detail, -side * idle_A))
+        limits.append(
+            Limit(layout.voltage, threshold_V, side, _VOLT, reason, detail, -side * idle_A)
+        )
     if (hot_C := cell.max_temperature_C) is not None:
         detail, now_C = f"too hot ({hot_C:g} degC)", float(first[layout.temperature].max())
         if abs(now_C - hot_C) < 0.01:  # at the limit, a gentler step may still cool the cell
@@ -53,7 +55,9 @@ def _until(
 
     if quantity in ("charge", "energy"):
         for sign in (1, -1):
-            yield limit(CHARGE if quantity == "charge" else ENERGY, sign * value, sign, 1e-9 * value + 1e-15)
+            yield limit(
+                CHARGE if quantity == "charge" else ENERGY, sign * value, sign, 1e-9 * value + 1e-15
+            )
     elif quantity == "current":
         resolution_A = 1e-7 * value + 1e-9 * pack.rated_Ah
         rises = step.mode is not Mode.SOURCE and abs(first[CURRENT]) < value

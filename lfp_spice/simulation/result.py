@@ -71,6 +71,10 @@ class Result:
         return f"<Result: {what}, {len(self.steps)} steps, {len(self.time_s)} rows>"
 
     @property
+    def has_cells(self) -> bool:
+        return self._cells is not None
+
+    @property
     def cells(self) -> CellTraces:
         """Each cell's traces. For a pack, run with `per_cell=True` to keep them."""
         if self._cells is None:

@@ -80,12 +80,15 @@ class Schedule:
         clear_s = np.minimum(own_s[after] - grid_s, grid_s - own_s[after - 1])
         fill = (clear_s > 0.49 * spacing_s) & (own_s[after] - own_s[after - 1] > 1.99 * spacing_s)
         listed_s, shown_s = (
-            np.insert(times_s, after[fill], grid_s[fill]) for times_s in (step.profile.knots_s, own_s)
+            np.insert(times_s, after[fill], grid_s[fill])
+            for times_s in (step.profile.knots_s, own_s)
         )
         return RowTimes(listed_s=listed_s), shown_s
 
     def _spacing_s(self, step: Step) -> float:
         if chosen_s := step.period_s or self._period_s:
             return chosen_s
-        fine_s = 10.0 ** math.floor(math.log10(expected_s(step, self._pack) / self._least_rows) + 1e-9)
+        fine_s = 10.0 ** math.floor(
+            math.log10(expected_s(step, self._pack) / self._least_rows) + 1e-9
+        )
         return self._usual_s if self._usual_s > 1 else min(1.0, fine_s)

@@ -5,8 +5,6 @@ import math
 from collections.abc import Sequence
 
 from lfp_spice.arrays import Array
-from lfp_spice.protocol.step import Profile, Step
-from lfp_spice.simulation.row_times import RowTimes
 from lfp_spice.cell.model import COLDEST_C
 from lfp_spice.errors import InputError, suggest, warn
 from lfp_spice.files.text import PathLike, write_text
@@ -16,11 +14,13 @@ from lfp_spice.ngspice.locate import INSTALL_HINT, find_library
 from lfp_spice.pack.model import Battery, as_pack
 from lfp_spice.protocol.amounts import checked_duration_s, parse_soc
 from lfp_spice.protocol.file import Steps, parse_protocol
+from lfp_spice.protocol.step import Profile, Step
 from lfp_spice.reference.engine import ReferenceEngine
 from lfp_spice.simulation.contract import Engine, Start
 from lfp_spice.simulation.control import Controller, ControlLoop, load_controller
 from lfp_spice.simulation.recorder import Recorder
 from lfp_spice.simulation.result import Result
+from lfp_spice.simulation.row_times import RowTimes
 from lfp_spice.simulation.runner import Progress, RowPlan, Runner
 from lfp_spice.simulation.schedule import Schedule
 
@@ -36,7 +36,9 @@ def checked_ambient_C(ambient_C: float) -> float:
 
 def make_start(battery: Battery, soc: float | str, ambient_C: float, hysteresis: float) -> Start:
     if not -1 <= hysteresis <= 1:
-        raise InputError(f"Hysteresis {hysteresis} is outside -1 (after discharge) to 1 (after charge).")
+        raise InputError(
+            f"Hysteresis {hysteresis} is outside -1 (after discharge) to 1 (after charge)."
+        )
     return Start(as_pack(battery), parse_soc(soc), checked_ambient_C(ambient_C), float(hysteresis))
 
 
@@ -118,7 +120,11 @@ def run(
     `limits=None` runs on even past empty and full, and `rows` overrides the row times.
     """
     pack, protocol = start.pack, parse_protocol(steps)
-    for name, seconds in (("period", period_s), ("control period", control_period_s), ("maximum step", max_step_s)):
+    for name, seconds in (
+        ("period", period_s),
+        ("control period", control_period_s),
+        ("maximum step", max_step_s),
+    ):
         if seconds is not None:
             checked_duration_s(seconds, f"The {name} of {seconds} s")
     probes = [probes] if isinstance(probes, str) else probes

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lfp_spice.arrays import Array
+from lfp_spice.arrays import Array, rms
 from lfp_spice.errors import InputError
 from lfp_spice.files.text import PathLike
 from lfp_spice.simulation.result import Result
@@ -38,7 +38,7 @@ class Difference:
     def between(cls, time_s: Array, a: Array, b: Array, tolerance: float | None) -> "Difference":
         gap = np.abs(a - b).reshape(len(time_s), -1)
         at_s = float(time_s[gap.max(axis=1).argmax()])
-        return cls(float(gap.max()), float(np.sqrt(np.mean(gap**2))), at_s, tolerance)
+        return cls(float(gap.max()), rms(gap), at_s, tolerance)
 
     @property
     def passed(self) -> bool:
@@ -88,7 +88,9 @@ class Comparison:
         return {
             "passed": self.passed,
             "method": self.method,
-            "differences": {k: asdict(d) | {"passed": d.passed} for k, d in self.differences.items()},
+            "differences": {
+                k: asdict(d) | {"passed": d.passed} for k, d in self.differences.items()
+            },
             "steps": [asdict(step) | {"passed": step.passed} for step in self.step_lengths],
             "warnings": list((self.ngspice or self.reference).warnings),
         }

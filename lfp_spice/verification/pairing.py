@@ -46,7 +46,9 @@ def side_by_side(ngspice: Result, reference: Result, per_cell: bool) -> Paired:
             ours.append(np.append(a[:shared], a[-1]))
             theirs.append(np.append(b[:shared], b[-1]))
     a, b = np.concatenate(ours), np.concatenate(theirs)
-    return Paired(reference.time_s[a], _columns(ngspice, b, per_cell), _columns(reference, a, per_cell))
+    return Paired(
+        reference.time_s[a], _columns(ngspice, b, per_cell), _columns(reference, a, per_cell)
+    )
 
 
 def replayed(start: Start, ngspice: Result) -> tuple[Paired, Result]:
@@ -82,14 +84,18 @@ def against_file(bench: Bench, path: PathLike) -> tuple[Paired, Result]:
     if not usable.any():
         raise InputError(f"{path}: it has no points inside the steps. Run the bench as exported.")
     inside = np.split(time_s[usable], time_s[usable].searchsorted(bench.bounds_s[1:-1]))
-    plans = iter(np.append(0.0, s - first_s) for s, first_s in zip(inside, bench.bounds_s, strict=False))
+    plans = iter(
+        np.append(0.0, s - first_s) for s, first_s in zip(inside, bench.bounds_s, strict=False)
+    )
 
     def rows(step: Step) -> tuple[RowTimes, None]:
         return RowTimes(listed_s=next(plans)), None
 
     reference = run(bench.start, bench.steps, engine="reference", limits=None, rows=rows)
     ours = np.concatenate([rows[1:-1] for rows in _step_rows(reference)])
-    other = {name: traces[trace][usable] for name, trace in _BENCH_TRACES.items() if trace in traces}
+    other = {
+        name: traces[trace][usable] for name, trace in _BENCH_TRACES.items() if trace in traces
+    }
     return Paired(time_s[usable], other, _columns(reference, ours, per_cell=False)), reference
 
 
@@ -97,7 +103,9 @@ def _require_same_bench(bench: Bench, traces: dict[str, Array], path: PathLike) 
     remedy = "Simulate the exported .cir, and give check the cell, steps and options of the export."
     if "v(pos)" not in traces:
         found = ", ".join(list(traces)[:8])
-        raise InputError(f"{path}: this is not our bench's output: no V(pos) among {found}. {remedy}")
+        raise InputError(
+            f"{path}: this is not our bench's output: no V(pos) among {found}. {remedy}"
+        )
     if "v(bench)" in traces and round(traces["v(bench)"][-1]) != bench.fingerprint:
         raise InputError(f"{path}: this is the output of another bench. {remedy}")
     time_s, end_s = traces["time"], bench.bounds_s[-1]

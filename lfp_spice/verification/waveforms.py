@@ -55,13 +55,19 @@ def _raw(data: bytes) -> tuple[list[str], Array]:
     data = data.removeprefix(b"\xff\xfe")
     encoding = "utf-16-le" if data[1:2] == b"\0" else "latin-1"
     while data.strip():
-        marks = [f"\n{word}:{end}".encode(encoding) for word in ("Binary", "Values") for end in ("\n", "\r\n")]
+        marks = [
+            f"\n{word}:{end}".encode(encoding)
+            for word in ("Binary", "Values")
+            for end in ("\n", "\r\n")
+        ]
         found = [(data.find(mark), mark) for mark in marks if mark in data]
         if not found:
             raise ValueError(_TRUNCATED)
         at, mark = min(found)
         header, data = data[:at].decode(encoding, "replace"), data[at + len(mark) :]
-        fields = {k.lower(): v.strip().lower() for k, v in re.findall(r"(?m)^([\w. ]+):(.*)$", header)}
+        fields = {
+            k.lower(): v.strip().lower() for k, v in re.findall(r"(?m)^([\w. ]+):(.*)$", header)
+        }
         names = re.findall(r"(?m)^\s+\d+\s+(\S+)\s+\S+", header.partition("\nVariables:")[2])
         points, flags = fields.get("no. points", ""), fields.get("flags", "")
         if not points.isdigit() or not names or not int(points):
@@ -74,7 +80,9 @@ def _raw(data: bytes) -> tuple[list[str], Array]:
             raise ValueError("it holds a stepped run. Run the bench without .step")
         if mark in marks[:2]:
             is_single = "ltspice" in fields.get("command", "") or encoding != "latin-1"
-            kinds = ["<f8"] + ["<f4" if is_single and "double" not in flags else "<f8"] * (len(names) - 1)
+            kinds = ["<f8"] + ["<f4" if is_single and "double" not in flags else "<f8"] * (
+                len(names) - 1
+            )
             return names, _binary(data, int(points), kinds, by_column="fastaccess" in flags)
         text = data.decode(encoding, "replace").partition("Title:")[0]
         words, count = text.split(), int(points) * (len(names) + 1)
@@ -87,7 +95,9 @@ def _raw(data: bytes) -> tuple[list[str], Array]:
 def _binary(data: bytes, points: int, kinds: list[str], by_column: bool) -> Array:
     if len(data) < points * sum(np.dtype(kind).itemsize for kind in kinds):
         raise ValueError(_TRUNCATED)
-    record = np.dtype([(f"c{i}", kind, (points,) if by_column else ()) for i, kind in enumerate(kinds)])
+    record = np.dtype(
+        [(f"c{i}", kind, (points,) if by_column else ()) for i, kind in enumerate(kinds)]
+    )
     table = np.frombuffer(data, record, count=1 if by_column else points)
     return np.column_stack([table[f"c{i}"].ravel() for i in range(len(kinds))])
 

@@ -1,0 +1,71 @@
+"""The `lfp-spice` command: its subcommands, warnings and exit statuses."""
+
+import sys
+import traceback
+import warnings
+from pathlib import Path
+from typing import Any, NoReturn
+
+import click
+
+from lfp_spice.cli import modelling, simulating
+from lfp_spice.errors import InputError, ModelWarning, SimulationError
+
+BAD_INPUT, FAILED, INTERRUPTED = 2, 3, 130
+
+
+@click.group(
+    commands=[
+        modelling.cells,
+        simulating.run,
+        simulating.check,
+        modelling.export,
+        modelling.fit,
+        modelling.validate,
+        simulating.sweep,
+    ],
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+@click.version_option(package_name="lfp-spice")
+def cli() -> None:
+    """Verified SPICE models of LiFePO4 cells and packs.
+
+    \b
+    Start with:  lfp-spice check anr26650m1a "Discharge at 1C until 2.5 V" --plot check.png
+    """
+
+
+def _show_warning(message: Warning | str, *details: Any, **more: Any) -> None:
+    click.echo(f"Warning: {message}", err=True)
+
+
+def _leave(status: int, message: str) -> NoReturn:
+    click.echo(message, err=True)
+    sys.exit(status)
+
+
+def _users_traceback(error: Exception) -> str:
+    """From the first frame in the user's controller. With none, the fault is ours: show all."""
+    ours = (str(Path(__file__).parents[1]), str(Path(click.__file__).parent))
+    frame = error.__traceback__
+    while frame and frame.tb_frame.f_code.co_filename.startswith(ours):
+        frame = frame.tb_next
+    return "".join(traceback.format_exception(type(error), error, frame or error.__traceback__))
+
+
+def main(arguments: list[str] | None = None) -> None:
+    with warnings.catch_warnings(action="always", category=ModelWarning):
+        warnings.showwarning = _show_warning
+        try:
+            cli(arguments, prog_name="lfp-spice", standalone_mode=False)
+        except click.ClickException as error:
+            error.show()
+            sys.exit(BAD_INPUT)
+        except InputError as error:
+            _leave(BAD_INPUT, f"Error: {error}")
+        except SimulationError as error:
+            _leave(FAILED, f"Error: {error}")
+        except (click.Abort, KeyboardInterrupt):
+            _leave(INTERRUPTED, "Interrupted.")
+        except Exception as error:
+            _leave(FAILED, _users_traceback(error).rstrip())

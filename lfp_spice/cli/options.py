@@ -1,0 +1,159 @@
+"""Options that mean the same in every command that takes them."""
+
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any, TypeVar
+
+import click
+
+from lfp_spice.errors import InputError
+from lfp_spice.files.text import require_writable
+from lfp_spice.pack.file import load_pack
+from lfp_spice.pack.model import Pack
+from lfp_spice.protocol.amounts import parse_duration_s
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+_FIGURE_SUFFIXES = ("", ".png", ".svg", ".pdf", ".eps", ".jpg", ".jpeg", ".webp", ".tif", ".tiff")
+
+
+def group(*decorators: Callable[[Any], Any]) -> Callable[[F], F]:
+    def apply(command: F) -> F:
+        for decorator in reversed(decorators):
+            command = decorator(command)
+        return command
+
+    return apply
+
+
+def _converting(convert: Callable[[Any], Any]) -> Callable[[Any, click.Parameter, Any], Any]:
+    def callback(context: Any, parameter: click.Parameter, value: Any) -> Any:
+        try:
+            return None if value is None else convert(value)
+        except InputError as error:
+            raise InputError(f"{parameter.opts[-1]}: {error}") from None
+
+    return callback
+
+
+def duration(*names: str, **settings: Any) -> Callable[[Any], Any]:
+    callback = _converting(lambda text: parse_duration_s(text, default_unit="s"))
+    return click.option(*names, metavar="TIME", callback=callback, **settings)
+
+
+def _writable(path: str) -> str:
+    require_writable(path)
+    return path
+
+
+def _drawable(path: str) -> str:
+    if Path(path).suffix.lower() not in _FIGURE_SUFFIXES:
+        raise InputError(f"cannot draw '{path}'. Use .png, .svg or .pdf.")
+    return _writable(path)
+
+
+def _by_name(entries: Sequence[str]) -> dict[str, str]:
+    """'NAME=VALUE' entries as a dict. A bare value goes under ''."""
+    return {name: value for name, _, value in (entry.rpartition("=") for entry in entries)}
+
+
+def named_values(*names: str, **settings: Any) -> Callable[[Any], Any]:
+    return click.option(*names, multiple=True, callback=_converting(_by_name), **settings)
+
+
+def output(help: str, **settings: Any) -> Callable[[Any], Any]:
+    return click.option(
+        "-o", "--output", metavar="FILE", callback=_converting(_writable), help=help, **settings
+    )
+
+
+def make_pack(cell: str, pack: str | None, seed: int | None) -> Pack:
+    loaded = load_pack(cell, "1s1p" if pack is None else pack)
+    if seed is not None and not loaded.has_spread:
+        raise InputError(
+            "--seed draws from a pack's [spread], and there is none. Give a pack file with one."
+        )
+    return loaded if seed is None else loaded.with_seed(seed)
+
+
+def require_distinct(outputs: Sequence[str | None], inputs: Sequence[str | None]) -> None:
+    """Never overwrite an input, or one output with another."""
+    taken = {Path(path).resolve() for path in inputs if path}
+    for path in filter(None, outputs):
+        if Path(path).resolve() in taken:
+            raise InputError(f"{path}: this command already uses that file. Write elsewhere.")
+        taken.add(Path(path).resolve())
+
+
+plot = click.option(
+    "--plot", metavar="FILE", callback=_converting(_drawable), help="Save a figure."
+)
+as_json = click.option("--json", "as_json", is_flag=True, help="Print the summary as JSON.")
+engine = click.option(
+    "--engine",
+    metavar="ngspice|reference",
+    help="The solver.  [default: ngspice, if it is installed]",
+)
+HYSTERESIS_HELP = "Starting hysteresis, from -1 (after discharge) to 1 (after charge)."
+
+battery = group(
+    click.option("--pack", metavar="16s4p|FILE", help="A pack of CELL: a size or a pack file."),
+    click.option("--seed", type=click.IntRange(0), help="In place of the pack file's spread.seed."),
+    click.option("--soc", default="100%", show_default=True, help="Starting SOC, as 50% or 0.5."),
+    click.option(
+        "--ambient",
+        "ambient_C",
+        default=25.0,
+        show_default=True,
+        help="Ambient and starting temperature, degC.",
+    ),
+    click.option("--hysteresis", default=0.0, help=HYSTERESIS_HELP),
+    click.option(
+        "--no-limits",
+        "limits",
+        flag_value=False,
+        default=True,
+        help="Ignore the cell's voltage and temperature limits.",
+    ),
+)
+results = group(
+    duration("--period", "period_s", help="Spacing of output rows, such as 10s."),
+    output("Save the table as CSV."),
+    click.option("--per-cell", is_flag=True, help="Add each cell's columns to the table."),
+    plot,
+    as_json,
+)
+cosimulation = group(
+    click.option(
+        "--circuit", metavar="FILE", help="A SPICE fragment on pos, 0 and tap1, tap2, ..."
+    ),
+    click.option(
+        "--probe",
+        "probes",
+        metavar="v(NODE)|i(NAME)",
+        multiple=True,
+        help="Add a voltage or current of the circuit to the results.",
+    ),
+    click.option("--controller", metavar="FILE", help="A Python file with control(reading)."),
+    duration(
+        "--control-period",
+        "control_period_s",
+        default="1s",
+        show_default=True,
+        help="Time between calls of the controller.",
+    ),
+    duration("--max-step", "max_step_s", help="The longest time step that ngspice may take."),
+    click.option(
+        "--save-deck",
+        metavar="FILE",
+        callback=_converting(_writable),
+        help="Save the whole deck that ngspice runs.",
+    ),
+)
+reading = group(
+    click.option(
+        "--positive", metavar="charge|discharge", help="What a positive current means in the data."
+    ),
+    named_values("--unit", "units", metavar="QUANTITY=UNIT", help="Such as current=mA or time=h."),
+    named_values("--column", "columns", metavar="QUANTITY=TITLE", help="Which column to read."),
+)

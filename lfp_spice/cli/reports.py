@@ -1,0 +1,194 @@
+"""Results as text for a terminal."""
+
+import json
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any, Protocol, TypeVar
+
+import click
+
+from lfp_spice.fitting.fit import Fit
+from lfp_spice.measurement.validation import Validation
+from lfp_spice.montecarlo.results import PERCENTILES, Sweep
+from lfp_spice.simulation.result import Result
+from lfp_spice.verification.comparison import Comparison
+
+_MAX_TABLE_ROWS = 60
+_DIFFERENCES = {
+    "voltage_V": ("mV", 1e3),
+    "current_A": ("mA", 1e3),
+    "soc": ("", 1),
+    "temperature_C": ("K", 1),
+}
+
+
+class Outcome(Protocol):
+    def summary(self) -> dict[str, Any]: ...
+    def plot(self, path: str) -> Any: ...
+
+
+T = TypeVar("T", bound=Outcome)
+
+
+def show(outcome: T, describe: Callable[[T], str], as_json: bool, plot: str | None) -> None:
+    click.echo(json.dumps(outcome.summary(), indent=2) if as_json else describe(outcome))
+    if plot:
+        outcome.plot(plot)
+
+
+def table(header: Sequence[str], rows: Sequence[Sequence[str]], align: str) -> str:
+    """Columns aligned by '<' or '>'. The middle of a long table is left out."""
+    if len(rows) > _MAX_TABLE_ROWS:
+        rows = [*rows[: _MAX_TABLE_ROWS - 10], ["..."] * len(header), *rows[-10:]]
+    widths = [max(map(len, column)) for column in zip(header, *rows, strict=True)]
+    return "\n".join(
+        "  ".join(f"{text:{a}{w}}" for text, a, w in zip(row, align, widths, strict=True)).rstrip()
+        for row in (header, *rows)
+    )
+
+
+def _seconds(seconds: float) -> str:
+    return f"{seconds:.2f}" if seconds >= 1 else f"{seconds:.4g}"
+
+
+def run(result: Result) -> str:
+    pack, totals = result.pack, result.summary()
+    rows = [
+        (
+            str(step.number),
+            step.text,
+            _seconds(step.duration_s),
+            f"{step.charge_Ah:z.4g}" if abs(step.charge_Ah) > 1e-9 else "0",
+            f"{step.end_voltage_V:.4f}",
+            f"{step.end_soc:z.2%}",
+            step.detail + (f", cell {step.cell}" if step.cell and pack.size > 1 else ""),
+        )
+        for step in result.steps
+    ]
+    lines = [
+        f"{pack.cell.name}{', ' + pack.label if pack.size > 1 else ''}, in {result.engine}\n",
+        table(("#", "Step", "Length (s)", "Ah", "End V", "End SOC", "Ended by"), rows, "><>>>><"),
+        "\nDelivered {delivered_Ah:z.5g} Ah and {delivered_Wh:z.5g} Wh net, in {duration_s:.7g} s. "
+        "Peak temperature {peak_temperature_C:.2f} degC.".format(**totals),
+    ]
+    if pack.size > 1:
+        lines.append(
+            "Final SOC spread {soc_spread:.2%}. Most loaded cell {most_loaded_cell} "
+            "({peak_cell_current_A:.4g} A), hottest {hottest_cell}.".format(**totals)
+        )
+    return "\n".join(lines)
+
+
+def check(comparison: Comparison) -> str:
+    verdicts, rows = {True: "ok", False: "TOO LARGE"}, []
+    for name, difference in comparison.differences.items():
+        unit, scale = _DIFFERENCES[name.removeprefix("cell_")]
+        values = (difference.largest, difference.rms, difference.tolerance)
+        texts = [
+            "-" if value is None else f"{value * scale:.3g} {unit}".strip() for value in values
+        ]
+        words = name.replace("cell_", "cell ").partition("_")[0].replace("soc", "SOC")
+        rows.append(
+            (words, *texts, "" if difference.tolerance is None else verdicts[difference.passed])
+        )
+    parts = [
+        f"Checked {comparison.method}.",
+        table(("Difference", "Largest", "RMS", "Tolerance", ""), rows, "<>>><"),
+    ]
+    if steps := comparison.step_lengths:
+        rows = [
+            (
+                str(s.number),
+                s.text,
+                _seconds(s.ngspice_s),
+                _seconds(s.reference_s),
+                verdicts[s.passed],
+            )
+            for s in steps
+            if len(steps) <= _MAX_TABLE_ROWS or not s.passed or s.number <= 20
+        ]
+        parts.append(table(("#", "Step", "ngspice (s)", "Reference (s)", ""), rows, "><>><"))
+    parts.append("PASS: the solvers agree." if comparison.passed else "FAIL: the solvers differ.")
+    return "\n\n".join(parts)
+
+
+def _errors(validations: Sequence[Validation]) -> str:
+    rows = []
+    for validation in validations:
+        name = Path(validation.measurement.name).name
+        for span, error in (("10-95 % SOC", validation.within()), ("whole test", validation.whole)):
+            if error:
+                millivolts = f"{error.rms_mV:.1f}", f"{error.max_mV:.1f}"
+                rows.append(
+                    (
+                        name,
+                        span,
+                        *millivolts,
+                        f"{error.rms_percent:.2f}",
+                        f"{error.max_percent:.2f}",
+                    )
+                )
+                name = ""
+    return table(
+        ("Data", "Over", "RMS (mV)", "Largest (mV)", "RMS (%)", "Largest (%)"), rows, "<<>>>>"
+    )
+
+
+def _notes(validation: Validation, kind: str = "") -> str:
+    notes = [note.rstrip(".") for note in validation.notes]
+    if temperature := validation.summary()["temperature"]:
+        notes.append(
+            "temperature error {rms_K:.2f} K RMS, {max_K:.2f} K largest".format(**temperature)
+        )
+    heading = Path(validation.measurement.name).name + (f" ({kind})" if kind else "")
+    return "\n  - ".join([heading, *notes])
+
+
+def validate(validation: Validation) -> str:
+    return f"{_notes(validation)}\n\n{_errors([validation])}"
+
+
+def fit(fitted: Fit) -> str:
+    cell = fitted.cell
+    extras = {
+        "hysteresis": cell.hysteresis,
+        "a thermal node": cell.thermal,
+        "a temperature factor": cell.temperature_factor,
+    }
+    parts = [
+        f"{cell.usable_Ah:.4g} Ah",
+        f"{len(cell.rc)} RC pairs",
+        *(k for k, v in extras.items() if v),
+    ]
+    return "\n\n".join(
+        [
+            "\n".join(map(_notes, fitted.validations, fitted.kinds)),
+            _errors(fitted.validations),
+            "\n".join(
+                [
+                    f"{cell.name}: {', '.join(parts)}.",
+                    f"The data covers {cell.coverage}.",
+                    *fitted.notes,
+                ]
+            ),
+        ]
+    )
+
+
+def sweep(result: Sweep) -> str:
+    totals = result.summary()
+    rows = [
+        (name, *(f"{v:.6g}" for v in values.values()))
+        for name, values in totals["percentiles"].items()
+    ]
+    header = ("", "min", *(f"{p} %" for p in PERCENTILES[1:-1]), "max")
+    lines = [
+        f"{result.pack.cell.name}, {result.pack.label}: {totals['samples']} samples, "
+        f"{len(totals['failed'])} failed, {result.resumed} resumed\n",
+        table(header, rows, "<" + ">" * len(PERCENTILES)),
+    ]
+    if cells := list(totals["limiting_cells"].items())[:5]:
+        lines.append(
+            "\nMost often limiting: " + ", ".join(f"{cell} ({count})" for cell, count in cells)
+        )
+    return "\n".join(lines)

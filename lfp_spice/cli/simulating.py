@@ -1,0 +1,146 @@
+"""The commands that simulate: run, check and sweep."""
+
+import sys
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import click
+
+import lfp_spice as lfp
+from lfp_spice.cli import options, reports
+from lfp_spice.cli.progress import progress_bar
+from lfp_spice.errors import SimulationError
+from lfp_spice.protocol.file import parse_protocol
+
+_cell_and_steps = options.group(
+    click.argument("cell"), click.argument("steps", metavar="STEP...", nargs=-1, required=True)
+)
+_DEFAULT = lfp.Tolerances()
+
+
+def _prepare(cell: str, steps: Sequence[str], given: dict[str, Any], *outputs: str | None) -> Any:
+    """Turn the options that name the battery into a pack, and parse the steps."""
+    pack, protocol = given.pop("pack"), parse_protocol(steps)
+    inputs = [cell, pack, *(given.get(key) for key in ("circuit", "controller", "against"))]
+    inputs += [step[1:] for step in steps if step.startswith("@")]
+    inputs += {step.source for step in protocol}
+    options.require_distinct([*outputs, given.get("save_deck")], inputs)
+    return options.make_pack(cell, pack, given.pop("seed")), protocol
+
+
+@contextmanager
+def _keeping_rows(output: str | None, per_cell: bool) -> Iterator[None]:
+    """If the run fails, still write the rows so far."""
+    try:
+        yield
+    except SimulationError as error:
+        if error.partial is None:
+            raise
+        if not output:
+            raise SimulationError(f"{error} Add -o FILE to keep the rows so far.") from None
+        error.partial.to_csv(output, per_cell)
+        raise SimulationError(f"{error} The rows so far are in {output}.") from None
+
+
+@click.command()
+@_cell_and_steps
+@options.battery
+@options.engine
+@options.results
+@options.cosimulation
+def run(
+    cell: str,
+    steps: Sequence[str],
+    output: str | None,
+    per_cell: bool,
+    plot: str | None,
+    as_json: bool,
+    **given: Any,
+) -> None:
+    """Simulate STEPs on CELL, a built-in name or a cell file.
+
+    \b
+    lfp-spice run anr26650m1a "Discharge at 1C until 2.5 V" "Rest for 10 min"
+    lfp-spice run lfp-18ah @protocol.txt --soc 50% --pack 16s4p -o run.csv
+    """
+    pack, protocol = _prepare(cell, steps, given, output, plot)
+    with _keeping_rows(output, per_cell), progress_bar() as progress:
+        keep_cells = per_cell or bool(plot)
+        result = lfp.simulate(pack, protocol, per_cell=keep_cells, progress=progress, **given)
+    if output:
+        result.to_csv(output, per_cell)
+    reports.show(result, reports.run, as_json, plot)
+
+
+@click.command()
+@_cell_and_steps
+@options.battery
+@options.results
+@options.cosimulation
+@click.option("--against", metavar="FILE", help="The .raw or CSDF output of an exported bench.")
+@click.option(
+    "--tol-voltage",
+    metavar="MV",
+    default=_DEFAULT.voltage_V * 1e3,
+    show_default=True,
+    help="In mV, for each cell in series.",
+)
+@click.option("--tol-soc", default=_DEFAULT.soc, show_default=True, help="As a fraction.")
+@click.option(
+    "--tol-temperature",
+    metavar="K",
+    default=_DEFAULT.temperature_K,
+    show_default=True,
+    help="In kelvin.",
+)
+@click.option(
+    "--tol-length",
+    metavar="PERCENT",
+    default=_DEFAULT.step_length * 100,
+    show_default=True,
+    help="Of a step's length.",
+)
+def check(
+    cell: str,
+    steps: Sequence[str],
+    output: str | None,
+    per_cell: bool,
+    plot: str | None,
+    as_json: bool,
+    **given: Any,
+) -> None:
+    """Simulate in ngspice and the reference solver, and compare. Exits 1 if they differ."""
+    pack, protocol = _prepare(cell, steps, given, output, plot)
+    tolerances = lfp.Tolerances(
+        voltage_V=given.pop("tol_voltage") / 1e3,
+        soc=given.pop("tol_soc"),
+        temperature_K=given.pop("tol_temperature"),
+        step_length=given.pop("tol_length") / 100,
+    )
+    with _keeping_rows(output, per_cell), progress_bar() as progress:
+        comparison = lfp.cross_check(
+            pack, protocol, tolerances=tolerances, per_cell=per_cell, progress=progress, **given
+        )
+    if output:
+        (comparison.ngspice or comparison.reference).to_csv(output, per_cell)
+    reports.show(comparison, reports.check, as_json, plot)
+    sys.exit(0 if comparison.passed else 1)
+
+
+@click.command()
+@_cell_and_steps
+@click.option("--samples", type=int, required=True, help="How many packs to draw.")
+@options.battery
+@options.engine
+@click.option("--workers", type=int, help="Local processes.  [default: one for each core]")
+@click.option("--scheduler", metavar="ADDRESS", help="Run on this dask cluster instead.")
+@options.output("Save a row for each sample as CSV. Lets an interrupted sweep resume.")
+@options.plot
+@options.as_json
+def sweep(cell: str, steps: Sequence[str], plot: str | None, as_json: bool, **given: Any) -> None:
+    """Monte Carlo over the [spread] of a pack file. Rerun one sample with 'run --seed'."""
+    pack, protocol = _prepare(cell, steps, given, given["output"], plot)
+    with progress_bar() as progress:
+        result = lfp.sweep(pack, protocol, progress=progress, **given)
+    reports.show(result, reports.sweep, as_json, plot)

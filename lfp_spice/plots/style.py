@@ -1,0 +1,62 @@
+"""What all figures share. They never touch pyplot, so they work in threads and without a screen."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+
+from lfp_spice.arrays import Array
+from lfp_spice.errors import InputError
+from lfp_spice.files.text import PathLike, replacing
+
+BLUE, ORANGE, GREEN, RED, GREY = "#0072b2", "#e69f00", "#009e73", "#d55e00", "#666666"
+_MAX_POINTS = 20_000
+
+
+def new_figure(title: str, width_in: float, height_in: float) -> Figure:
+    figure = Figure(figsize=(width_in, height_in), layout="constrained", dpi=130)
+    FigureCanvasAgg(figure)
+    figure.suptitle(title, parse_math=False)
+    return figure
+
+
+def label(axes: Any, y: str, x: str = "") -> None:
+    """Name the axes, and add a legend if anything in them has a name."""
+    axes.set(ylabel=y, xlabel=x)
+    axes.grid(alpha=0.3)
+    axes.spines[["top", "right"]].set_visible(False)
+    if axes.get_yscale() == "linear":
+        axes.ticklabel_format(axis="y", useOffset=False)
+    if axes.get_legend_handles_labels()[0]:
+        axes.legend(loc="lower right", bbox_to_anchor=(1, 0.97), ncols=4, frameon=False, fontsize=8)
+
+
+def time_axis(time_s: Array) -> tuple[Array, str]:
+    """The times in a unit that suits them, and the axis label."""
+    units = (("days", 86400), ("h", 3600), ("min", 60), ("s", 1), ("ms", 1e-3))
+    name, size_s = next((u for u in units if time_s[-1] >= 3 * u[1]), ("\xb5s", 1e-6))
+    return time_s / size_s, f"Time ({name})"
+
+
+def line(axes: Any, x: Array, y: Array, color: str, **style: Any) -> None:
+    """Plot a trace. A very long one is thinned to its peaks, which looks the same."""
+    if len(x) > _MAX_POINTS:
+        size = 2 * len(x) // _MAX_POINTS
+        starts = np.arange(0, len(x) - size + 1, size)
+        blocks = y[: len(starts) * size].reshape(-1, size)
+        keep = np.concatenate(
+            [starts + blocks.argmin(1), starts + blocks.argmax(1), [0, len(x) - 1]]
+        )
+        x, y = x[np.sort(keep)], y[np.sort(keep)]
+    axes.plot(x, y, color=color, **{"linewidth": 1.2, **style})
+
+
+def saved(figure: Figure, path: PathLike | None) -> Figure:
+    if path is not None:
+        with replacing(path) as scratch:
+            kind = scratch.suffix[1:].lower() or "png"
+            if kind not in figure.canvas.get_supported_filetypes():
+                raise InputError(f"{path}: cannot draw a .{kind} file. Use .png, .svg or .pdf.")
+            figure.savefig(scratch, format=kind)
+    return figure
