@@ -7,10 +7,10 @@ from typing import NamedTuple
 # Titles with everything but letters and digits removed, the most trusted first.
 _TITLES = {
     "time": "testtime totaltime cumulativetime runtime progtime programtime elapsedtime "
-    "relativetime test time t zeit elapsed seconds timestamp datetime dateandtime "
+    "relativetime test time zeit elapsed seconds t timestamp datetime dateandtime "
     "absolutetime realtime dpttime date unixtime",
-    "current": "current i amps cur curr strom cellcurrent batterycurrent loadcurrent "
-    "measuredcurrent currentmeasured",
+    "current": "current amps cur curr strom cellcurrent batterycurrent loadcurrent "
+    "measuredcurrent currentmeasured i",
     "voltage": "voltage ecell u volts potential ewe v volt vol spannung cellvoltage "
     "batteryvoltage terminalvoltage measuredvoltage voltagemeasured measured",
     "power": "power p watts leistung",

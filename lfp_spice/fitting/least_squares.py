@@ -16,7 +16,7 @@ from lfp_spice.cell.model import Arrhenius
 from lfp_spice.fitting.fields import cell_fields
 from lfp_spice.fitting.regressors import Regressors
 from lfp_spice.fitting.structure import Nonlinear, Structure
-from lfp_spice.fitting.survey import Survey
+from lfp_spice.fitting.survey import SLOW, Survey
 
 _ROWS = 30_000  # of all tests together; the RC voltages still follow every row
 _ROUNDS, _TRIALS = 4, 6
@@ -60,9 +60,9 @@ def _unknowns(survey: Survey, structure: Structure) -> list[_Unknown]:
         )
         # Ageing and sensor offsets make the tests of one cell disagree on its capacity.
         room = 0.0 if test is widest else 0.08
-        stretches.append(
-            _Unknown(1, 1 - room * (span < 0.9), np.clip(top / span, 1, 1 + room), 0.05)
-        )
+        most = float(np.clip(top / span, 1, 1 + room))
+        is_whole = span > 0.92 and test.kind(survey.capacity_Ah) == SLOW  # it ends at empty
+        stretches.append(_Unknown(most if is_whole else 1, 1 - room * (span < 0.9), most, 0.05))
     return unknowns + stretches
 
 

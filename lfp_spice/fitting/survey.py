@@ -9,6 +9,8 @@ from lfp_spice.arrays import Array, running_integral
 from lfp_spice.errors import InputError
 from lfp_spice.measurement.reader import Measurement
 
+SLOW = "slow OCV test"
+
 _BINS = 200
 _KNEE_V = 0.08  # a rise this large over the last 3 % of the charge marks an end of the cell
 
@@ -33,7 +35,7 @@ class Test:
         peak_A = np.abs(current_A).max()
         jumps = np.abs(np.diff(current_A)) > 0.1 * peak_A
         if peak_A < 0.11 * capacity_Ah:
-            return "slow OCV test" if peak_A else "rest"
+            return SLOW if peak_A else "rest"
         if jumps.sum() > 6:
             return "dynamic test" if jumps.mean() > 0.02 else "pulse test"
         return "charge" if self.drawn_Ah.max() < 0.05 * capacity_Ah else "discharge"

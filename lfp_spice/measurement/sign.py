@@ -41,7 +41,7 @@ def discharge_positive(table: Table, positive: str | None) -> Array:
     elif by_response and current_A.min() >= -1e-3 * current_A.max() and _jumps(current_A).sum() > 3:
         raise InputError(
             f"{table.path}: the current is never negative, yet the voltage moves both ways with "
-            f"it. Add a sign or a 'mode' column of C and D. If it all flows one way, give {_OPTION}."
+            f"it. Add a sign or a 'mode' column of C and D. If it flows one way, give {_OPTION}."
         )
     elif abs(by_drift := _share(-current_A[1:] * np.diff(voltage_V))) > _AGREEMENT:
         sign, basis = by_drift, "going by the voltage's drift"

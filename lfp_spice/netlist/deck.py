@@ -78,8 +78,9 @@ def _options(pack: Pack, has_circuit: bool) -> dict[str, float]:
     ohms = [pack.cell.least_ohm / 2, pack.connection_ohm, pack.busbar_ohm]
     abstol_A = max(1e-8, 1e-11 * pack.series / min(ohm for ohm in ohms if ohm))
     newton = {"reltol": 1e-7, "abstol": abstol_A, "vntol": max(1e-6, abstol_A)}
+    newton["pivrel"] = 0.1  # the default lets a change of the cycler's mode pick poor pivots
     if has_circuit:  # ngspice's own error control, at trtol*reltol, looks after the user's parts
-        return newton | {"trtol": 1e3}
+        return newton | {"trtol": 1e3, "minbreak": 1e-14}
     # The stepper chooses every time step, so only the tripwire's charge is above chgtol.
     return newton | {"trtol": 1e-5, "chgtol": 1e24}
 

@@ -15,6 +15,7 @@ class Dialect:
     param: str = "{{{}}}"
     table: str = "table"
     choose: str = "if({}, {}, {})"
+    checks_topology: bool = True  # refuses loose nodes and loops of voltage sources
     bench_options: str = ".options reltol=1e-6 abstol=1e-8"
     save: str = ".save"
     saved_node: str = "V(%s)"
@@ -58,7 +59,7 @@ def _horner(coefficients: tuple[float, ...], argument: str) -> str:
 
 
 DIALECTS = {
-    "ngspice": Dialect("ngspice", table="pwl", choose="({} ? {} : {})"),
+    "ngspice": Dialect("ngspice", table="pwl", choose="({} ? {} : {})", checks_topology=False),
     "ltspice": Dialect(
         "LTspice", bench_options=".options reltol=1e-6 abstol=1e-8 plotwinsize=0 numdgt=15"
     ),

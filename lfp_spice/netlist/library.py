@@ -1,13 +1,14 @@
 """The subcircuit of a cell or pack. The simulator and the export both use this one."""
 
 import math
+import re
 from dataclasses import dataclass
 from functools import cached_property
 
 from lfp_spice.cell.model import COLDEST_C, GAS_CONSTANT_J_PER_MOL_K, HYSTERESIS_TAPER
 from lfp_spice.netlist.dialect import Dialect
 from lfp_spice.netlist.templates import render
-from lfp_spice.netlist.text import number, term, wrapped
+from lfp_spice.netlist.text import number, wrapped
 from lfp_spice.netlist.wiring import Wiring, wire
 from lfp_spice.pack.model import Pack
 from lfp_spice.simulation.contract import Start
@@ -60,10 +61,9 @@ class Library:
             f"{cell.model}.lib.j2",
             self.dialect,
             name=cell_name,
-            pins=["pos", "neg", *self.shared_pins] if is_pack else self.pins,
+            pins=["pos", "neg", "run", *self.shared_pins] if is_pack else self.pins,
             is_inner=is_pack,
             celsius=f"max({ambient}{' + V(rise)' if cell.thermal else ''}, {number(COLDEST_C)})",
-            plain_ohm=f"{cell.least_ohm / 2:.1g}",
             gas_constant=GAS_CONSTANT_J_PER_MOL_K,
             taper=HYSTERESIS_TAPER,
             **common,
@@ -79,6 +79,8 @@ class Library:
                 cell_parameters=self._cell_arguments,
                 **common,
             )
+        if not self.dialect.checks_topology:
+            subcircuits = re.sub(r"(?m)^Rdc_.*\n", "", subcircuits)
         library = render(
             "library.lib.j2",
             self.dialect,
@@ -90,7 +92,8 @@ class Library:
 
     def _cell_arguments(self, index: int) -> str:
         capacity, resistance, cooling, offset, fixed = (float(a[index]) for a in self.pack.scales)
-        soc = f"{{min(max(soc0 {term(offset)}, 0), 1)}}" if offset else "{soc0}"
+        # No spaces, so that a line never breaks inside an argument: neospice misreads that.
+        soc = f"{{min(max(soc0{offset:+.14g},0),1)}}" if offset else "{soc0}"
         arguments = [f"soc0={soc if math.isnan(fixed) else number(fixed)}", "ambient={ambient}"]
         for key, scale in (("capacity_scale", capacity), ("resistance_scale", resistance)):
             arguments.append(f"{key}={{{key}{'' if scale == 1 else '*' + number(scale)}}}")

@@ -25,7 +25,7 @@ def words(log: Sequence[str], circuit: Circuit | None) -> str:
     text = " | ".join(filter(None, lines if len(lines) < 9 else [*lines[:5], "...", *lines[-3:]]))
     if circuit:
         text = re.sub(rf"(?i)[vb]?{circuit.prefix}(?:own|mid|meter)_", "", text)
-    return re.sub(r"(?i) (?:on line|line no\.) \d+", "", text)[:1000]
+    return re.sub(r"(?i) (?:on line|line no\.) \d+(?: or its substitute)?", "", text)[:1000]
 
 
 def mid_run(log: Sequence[str], circuit: Circuit | None) -> SimulationError:
@@ -42,7 +42,11 @@ def at_start(
         hint = suggest(failure.unknown_vector, failure.nodes)
         return InputError(f"Probe: no node '{failure.unknown_vector}' in {circuit.path}. {hint}")
     text = "\n".join(log)
-    if not circuit or not log or (_NUMERICAL.search(text) and "singular" not in text):
+    if (
+        not circuit
+        or not log
+        or (_NUMERICAL.search(text) and not re.search("singular|on line", text))
+    ):
         return SimulationError(f"At 0 s, {mid_run(log, circuit)}")
     problem = f"ngspice says: {words(log, circuit)}"
     if card := _culprit(text.lower(), circuit, first_line):
@@ -58,6 +62,7 @@ def _culprit(log: str, circuit: Circuit, first_line: int) -> Card | None:
             return cards[int(line) - first_line]
     names = re.findall(r"[\w]+", log)
     quoted = re.findall(r"""(?:['"\[]|node |subckt: |type )([\w.]+)""", log)
+    quoted += re.findall(r"(\w+)\(", log)
     for card in cards:
         if card.word in names:
             return card

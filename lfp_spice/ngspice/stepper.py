@@ -14,6 +14,7 @@ from collections.abc import Callable, Generator
 import numpy as np
 
 from lfp_spice.arrays import Array
+from lfp_spice.cell.model import TheveninCell
 from lfp_spice.ngspice.messages import Job
 from lfp_spice.ngspice.shared import Ngspice
 from lfp_spice.ngspice.stride import StridePlanner, Strides
@@ -41,6 +42,7 @@ _AT_REST = Load.constant(Mode.CURRENT, 0.0)
 _MODE_NUMBERS = {Mode.CURRENT: 0.0, Mode.POWER: 1.0, Mode.SOURCE: 2.0}
 _FORECAST_V = 2e-6  # aimed for, for each cell in series
 _TRIP_V = 2e-5
+_SMALL_DROP_V = 0.01
 # Where no voltage decides a current or a step's end, a costly pack may give up some microvolts.
 _TIMED_SLACK, _LARGE_PACK, _LONG_PROFILE = 10.0, 100, 100
 _UNARMED_V = 1e30
@@ -66,8 +68,12 @@ class Stepper:
         # The tripwire sees the sum of the cells. Unequal ones bend one at a time.
         is_uniform = not any(np.ptp(values) for values in pack.scales[:4]) and not pack.cells
         self._trip_V = _TRIP_V * (pack.series if is_uniform else min(pack.series, 10))
+        self._trip_V /= 4 if job.has_circuit else 1  # it is blind sooner there
         # Below this, ngspice's own error control resolves the user's switching better than ours.
         self._floor_s = min(1e-4, job.max_step_s) if job.has_circuit else EDGE_S
+        # The tripwire cannot see a bend in a table of capacity over SOC.
+        is_blind = isinstance(pack.cell, TheveninCell) and pack.cell.capacity_Ah.soc
+        self._longest_As = 1e-3 * 3600 * pack.usable_Ah if is_blind else math.inf
         self._first_s = min(0.01, 0.003 * pack.cell.fastest_s)
         self._edge_s = min(1e-7, 1e-3 * min(job.max_step_s, pack.cell.fastest_s))
         self._step_s = [0.0, 1.0, 1.0]  # the next step, by the forecast's degree
@@ -99,6 +105,8 @@ class Stepper:
             self._forecast.row[[TIME, CHARGE, ENERGY]] = 0
         if order.limits is not None:
             self._watch = Watch(order.limits, self._job.pack.size == 1)
+        if order.load and order.load.mode is Mode.POWER and self._is_collapsed():
+            yield from self._jump(_AT_REST, {})  # a power has two solutions: leave the low one
         if order.load or order.switches:
             stop = yield from self._jump(order.load, order.switches or {})
             if stop == POWER_LIMIT:
@@ -189,6 +197,10 @@ class Stepper:
         self.trail.restart(self._forecast.row)
         return None
 
+    def _is_collapsed(self) -> bool:
+        row = self._forecast.row
+        return bool(row[VOLTAGE] < 0.75 * row[self._layout.ocv].mean() * self._job.pack.series)
+
     def _cycler_A(self) -> float:
         if self._load.mode is Mode.CURRENT:
             return self._inputs[self._value]
@@ -269,11 +281,7 @@ class Stepper:
                 continue
             degree, row = forecast.degree, self._advance(time_s, step_s)
             if expected is not None:
-                self._resize(
-                    degree,
-                    step_s,
-                    float((np.abs(row - expected) * self._weights).max()) / self._slack,
-                )
+                self._resize(degree, step_s, self._error(row, expected))
             if is_retry:  # the bend is still close ahead, so do not grow yet
                 self._step_s[2] = min(self._step_s[2], step_s)
             retry_s = math.inf
@@ -292,6 +300,7 @@ class Stepper:
             step_s = min(self._step_s[forecast.degree], _REACH * forecast.span_s)
         else:  # a short step, to learn the slope
             step_s = min(self._first_s, 1.01 * left_s / _REACH)
+        step_s = min(step_s, self._longest_As / (abs(forecast.row.item(CURRENT)) + 1e-30))
         step_s = min(max(step_s, self._floor_s), job.max_step_s)
         if job.has_circuit:
             # ngspice at most doubles its step. With no breakpoint to miss, we may go faster.
@@ -311,8 +320,16 @@ class Stepper:
         self._inputs[self._width] = self._trip_V * self._slack
         return True
 
+    def _error(self, row: Array, expected: Array) -> float:
+        """The forecast's error, in tolerances."""
+        error = float((np.abs(row - expected) * self._weights).max()) / self._slack
+        if self._load.mode is Mode.SOURCE:  # a small drop sets the current, and so the step's end
+            drop_V = abs(row.item(CURRENT)) * self._job.deck.trip_ohm / self._job.pack.series
+            error /= min(max(drop_V / _SMALL_DROP_V, 0.1), 1)
+        return error
+
     def _resize(self, degree: int, step_s: float, error: float) -> None:
-        """Size the next step from the forecast's error, in tolerances."""
+        """Size the next step from the error of this one."""
         if degree == 1:
             self._step_s[1] = max(self._step_s[1], step_s) * min(2, (3 / (error + 1e-9)) ** 0.5)
             self._step_s[1] = min(self._step_s[1], 1e4)

@@ -7,7 +7,7 @@ from lfp_spice.arrays import Array
 from lfp_spice.ngspice.trail import Forecast
 from lfp_spice.simulation.contract import CURRENT, Limit
 
-_FAR = 1e6  # resolutions: 0.1 V, 1 K or 0.01 % SOC
+_FAR = 1e6  # resolutions: 0.1 V, 1 K or 1 % SOC
 
 
 class Watch:

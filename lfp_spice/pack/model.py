@@ -103,7 +103,7 @@ class Pack:
             raise InputError(
                 'Pack: parallel strings have no groups to bleed. Use topology = "groups".'
             )
-        heat_matters = self.coupling_W_per_K or (self.scales.cooling != 1).any()
+        heat_matters = (self.scales.cooling != 1).any() or self.coupling_W_per_K
         if heat_matters and not self.cell.thermal:
             object.__setattr__(self, "coupling_W_per_K", 0.0)
             warn(

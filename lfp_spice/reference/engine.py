@@ -13,6 +13,7 @@ from lfp_spice.reference.radau import Radau
 from lfp_spice.reference.trace import Tracer
 from lfp_spice.simulation.contract import (
     CHARGE,
+    EDGE_S,
     ENERGY,
     POWER_LIMIT,
     TIME,
@@ -115,7 +116,8 @@ class ReferenceEngine:
         power = (_GREATEST_POWER,) if self._load.mode is Mode.POWER else ()
         self._event = first_event(self._limits + power, stretch)
         if self._event and self._event[1] == len(self._limits):
-            self._event = (self._event[0], POWER_LIMIT)
+            feasible_s = np.maximum(self._event[0].rows[:, TIME] - EDGE_S, self._time_s)
+            self._event = (stretch.at(feasible_s), POWER_LIMIT)
         return stretch
 
     def _rows(self, stretch: Stretch, start_s: float) -> Array:

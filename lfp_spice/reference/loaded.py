@@ -14,6 +14,7 @@ from lfp_spice.simulation.contract import CHARGE, CURRENT, ENERGY, SOC, TIME, VO
 
 HEADROOM = -1  # our rows have one more column, which reaches zero at the greatest power
 NUDGE_A = 1e-6
+_ITERATIONS = 200
 
 
 class Flow(NamedTuple):
@@ -67,7 +68,9 @@ class LoadedPack:
             voltage_V = (cell_V - self.pack.connection_ohm * cell_A).sum(axis=1)
             return Flow(voltage_V, demand[:, -1], cell_V, cell_A, ocv_V, 1.0)
         cell_A, damping, change_A = guess_A, np.ones(1), np.zeros(1)
-        for iteration in range(400):  # Newton's method on each cell's curve of drop over current
+        for iteration in range(
+            _ITERATIONS
+        ):  # Newton's method on each cell's curve of drop over current
             ohm = slope_ohm = ohm_at(cell_A)
             tangent_V = emf_V
             if not dynamics.elements.is_linear:
@@ -80,7 +83,15 @@ class LoadedPack:
             voltage_V, next_A = network.draw(current_A)
             before_A, change_A = change_A, next_A - cell_A
             # Convergence is quadratic, so the error left is far below this last change.
-            if dynamics.elements.is_linear or np.abs(change_A * ohm).max() < 1e-8:
+            unsettled = None if dynamics.elements.is_linear else np.abs(change_A * ohm) > 1e-8
+            if (
+                iteration == _ITERATIONS - 1
+                and self.load.mode is Mode.POWER
+                and unsettled is not None
+            ):
+                # The greatest power lies on a corner of a table, and more than that was asked.
+                headroom, unsettled = np.where(unsettled.any(axis=1), -1e-6, headroom), None
+            if unsettled is None or not unsettled.any():
                 cell_V = tangent_V - slope_ohm * next_A
                 return Flow(voltage_V, current_A[:, -1], cell_V, next_A, ocv_V, headroom)
             if iteration > 3:  # calm the instants that swing to and fro

@@ -1,0 +1,48 @@
+# Every target works alone on a new machine. It needs Python 3.11 or later.
+PYTHON ?= python3
+BIN := .venv/bin
+SUDO := $(if $(filter 0,$(shell id -u)),,sudo)
+
+.PHONY: demo test netlists benchmark ngspice
+
+demo: .venv/.installed ngspice
+	@mkdir -p out
+	$(BIN)/lfp-spice check anr26650m1a "Discharge at 1C until 2.0 V" "Rest for 10 min" --plot out/demo.png
+	@echo "The figure is out/demo.png"
+
+test: .venv/.dev ngspice
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	$(BIN)/mypy
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n auto --dist worksteal
+
+netlists: .venv/.installed
+	for cell in lfp_spice/cell/builtin/*.toml; do for dialect in ngspice ltspice pspice; do \
+	  $(BIN)/lfp-spice export $$cell --dialect $$dialect -o netlists/$$dialect || exit; done; done
+
+benchmark: .venv/.dev ngspice
+	$(BIN)/python benchmarks/run.py
+
+.venv/.installed: pyproject.toml
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet --editable .
+	@touch $@
+
+.venv/.dev: .venv/.installed
+	$(BIN)/pip install --quiet --editable '.[dev]'
+	@touch $@
+
+# The library runs our simulations. The tests also run exported files in the program.
+ngspice: .venv/.installed
+	@if command -v ngspice >/dev/null && $(BIN)/python -c \
+	  'from lfp_spice.ngspice.locate import find_library; exit(not find_library())'; then :; \
+	elif command -v apt-get >/dev/null; then \
+	  echo "ngspice is missing, so it will now be installed with apt."; \
+	  $(SUDO) apt-get update -qq; \
+	  $(SUDO) apt-get install -y -qq --no-install-recommends libngspice0 ngspice; \
+	elif command -v brew >/dev/null; then \
+	  echo "ngspice is missing, so it will now be installed with Homebrew."; \
+	  brew install libngspice ngspice; \
+	else \
+	  echo "ngspice is missing. Install it and its shared library, then try again."; exit 1; \
+	fi

@@ -1,0 +1,124 @@
+"""The caller survives whatever happens to ngspice, and leaves nothing behind."""
+
+import signal
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import psutil
+import pytest
+from cells import follow, simple_cell
+
+import lfp_spice as lfp
+from lfp_spice.netlist.library import Library
+from lfp_spice.ngspice import pool
+
+STEP = "Discharge at 1 A for 10 s"
+
+
+def first_volts(soc=1.0):
+    return lfp.simulate(simple_cell(), STEP, soc=soc, engine="ngspice").voltage_V[0]
+
+
+def workers(parent=None):
+    children = (parent or psutil.Process()).children(recursive=True)
+    return [child for child in children if "lfp_spice.ngspice.worker" in child.cmdline()]
+
+
+@pytest.mark.parametrize(
+    "damage",
+    [
+        ("lfp_battery pos", "other pos"),
+        ("{capacity_scale}", "{nan}"),
+        ("-1,3, 0,3", "5,3, 0,3"),
+        (".subckt", ".include gone\n.subckt"),
+    ],
+    ids=["unknown subcircuit", "undefined parameter", "unsorted table", "missing include"],
+)
+def test_a_bad_deck_fails_and_never_returns_the_run_before(monkeypatch, damage):
+    assert first_volts() == pytest.approx(3.47)
+    with monkeypatch.context() as patch:
+        text = Library.text
+        patch.setattr(Library, "text", lambda library: text(library).replace(*damage))
+        with pytest.raises(lfp.SimulationError, match="ngspice"):
+            first_volts()
+    assert first_volts(0.5) == pytest.approx(3.22)
+
+
+def test_a_killed_worker_gives_the_rows_so_far():
+    def control(reading):
+        for worker in workers() if reading.time_s == 5 else ():
+            worker.kill()
+
+    with pytest.raises(lfp.SimulationError, match="failed at 5 s") as caught:
+        lfp.simulate("lfp-18ah", STEP, engine="ngspice", controller=control)
+    assert caught.value.partial.time_s.tolist() == [0, 1, 2, 3, 4, 5]
+    assert first_volts() == pytest.approx(3.47)
+
+
+def test_threads_get_their_own_answers():
+    socs = np.linspace(0.2, 1, 12)
+    with ThreadPoolExecutor(3) as threads:
+        assert list(threads.map(first_volts, socs)) == pytest.approx(2.97 + socs / 2)
+
+
+def test_a_worker_is_reused_until_it_is_worn(monkeypatch):
+    first_volts()
+    before = {worker.pid for worker in workers()}
+    monkeypatch.setattr(pool, "_MAX_WEAR", 1e9)
+    first_volts()
+    assert {worker.pid for worker in workers()} == before or not before
+    monkeypatch.setattr(pool, "_MAX_WEAR", 0)
+    count = len(workers())
+    first_volts()
+    assert len(workers()) == count - 1
+
+
+@pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGKILL])
+def test_stopping_the_command_leaves_no_process(write, how):
+    write("busy.cir", "V1 a 0 PULSE(0 1 0 1n 1n 1u 2u)\nR1 a pos 1")
+    command = [
+        sys.executable,
+        "-m",
+        "lfp_spice",
+        "run",
+        "lfp-18ah",
+        "Rest for 1 h",
+        "--circuit",
+        "busy.cir",
+    ]
+    restore = lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)  # noqa: E731
+    with subprocess.Popen(
+        command, stderr=subprocess.PIPE, text=True, preexec_fn=restore
+    ) as process:
+        assert "step 1" in process.stderr.readline()  # the progress report
+        (worker,) = workers(psutil.Process(process.pid))
+        process.send_signal(how)
+        assert process.wait(timeout=30) == (130 if how == signal.SIGINT else -how)
+    for _ in range(300):
+        if (
+            not psutil.wait_procs([worker], timeout=0.1)[1]
+            or worker.status() == psutil.STATUS_ZOMBIE
+        ):
+            return
+    pytest.fail("the worker outlived the command")
+
+
+def test_without_ngspice(cli, monkeypatch):
+    monkeypatch.setenv("NGSPICE_LIBRARY_PATH", "no-such-library")
+    monkeypatch.setattr(pool, "_idle", [])
+    status, out, err = cli("run", "lfp-18ah", STEP)
+    assert status == 0 and "in reference" in out and "ngspice was not found" in err
+    for command in (["run", "--engine", "ngspice"], ["check"]):
+        status, _, err = cli(*command, "lfp-18ah", STEP)
+        assert status == 3 and "apt install" in err
+
+
+@pytest.mark.parametrize("soc", [0.9, 0.36])  # the second runs into the voltage limit
+def test_striding_equals_careful_stepping(soc):
+    drive = [follow(np.arange(1500), np.random.default_rng(0).uniform(-3, 6, 1500))]
+    strided = lfp.simulate("lfp-18ah", drive, soc=soc, engine="ngspice")
+    careful = lfp.simulate("lfp-18ah", drive, soc=soc, engine="ngspice", period_s=0.5)
+    assert strided.steps[0].duration_s == pytest.approx(careful.steps[0].duration_s, abs=1e-3)
+    np.testing.assert_allclose(strided.voltage_V[:-1], careful.voltage_V[:-1:2], atol=2e-5, rtol=0)
