@@ -143,6 +143,11 @@ class TheveninCell(_Common, frozen=True, kw_only=True):
         return min((pair.fastest_s for pair in self.rc), default=math.inf)
 
     @property
+    def soc_bends(self) -> list[float]:
+        """Every SOC at which some table has a corner."""
+        return sorted({soc for curve in self.curves().values() for soc in curve.soc})
+
+    @property
     def soc_range(self) -> tuple[float, float]:
         """The range that every table covers."""
         axes = [curve.soc for curve in self.curves().values() if len(curve.soc) > 1]
@@ -192,6 +197,7 @@ class LynchTemperature(Record, frozen=True, kw_only=True):
 class LynchCell(_Common, frozen=True, kw_only=True):
     model: ClassVar[str] = "lynch"
     hysteresis: ClassVar[None] = None
+    soc_bends: ClassVar[list[float]] = []
     soc_range: ClassVar[tuple[float, float]] = (0.0, 1.0)
 
     capacity_Ah: Positive

@@ -9,6 +9,7 @@ from lfp_spice.netlist.fragment import Card, read_fragment
 from lfp_spice.pack.model import Pack
 
 _TIMED = re.compile(r"\b(pulse|pwl|sin|sine|exp|sffm|am|trnoise|trrandom)\b", re.IGNORECASE)
+_INITIAL = re.compile(r"\sic\s*=\s*(\{.*?\}|\S+)", re.IGNORECASE)
 
 
 class Circuit:
@@ -19,8 +20,6 @@ class Circuit:
         while self.prefix in text:
             self.prefix += "x"
         self.globals = {n for c in cards if c.word == ".global" for n in c.text.lower().split()[1:]}
-        # SPICE honours an element's IC= only if it skips the operating point.
-        self.uses_ic = any(c.word[0] in "cl" and re.search(r"(?i)\bic\s*=", c.text) for c in cards)
         self.has_breakpoints = any(
             card.word[0] in "atoypu" or (card.word[0] in "vi" and _TIMED.search(card.text))
             for card in cards
@@ -38,6 +37,7 @@ class Circuit:
             if elements.get(card.word) is card:
                 lines = self._metered(card) if card.word in metered else lines
                 lines[:1] = self._controllable(card, lines[0]) if card in sources else lines[:1]
+            lines = [part for line in lines for part in self._started(card, line)]
             self.cards += [card._replace(text=line) for line in lines]
 
     def _vectors(self, probe: str, elements: dict[str, Card]) -> tuple[str, str]:
@@ -59,6 +59,22 @@ class Circuit:
         name, first, rest = _fields(card, card.text, 3)
         meter = f"{self.prefix}meter_{card.word}"
         return [f"{name} {meter} {rest}", f"V{meter} {first} {meter} 0"]
+
+    def _started(self, card: Card, text: str) -> list[str]:
+        """Hold an element at its IC= during the operating point.
+
+        SPICE would honour IC= only by skipping that point, and so start all else from zero.
+        """
+        if text[0] not in "cClL" or not (initial := _INITIAL.search(text)):
+            return [text]
+        name, a, b, rest = _fields(card, text, 4)
+        value, own = f"{{{initial[1].strip('{}')}}}", f"{self.prefix}start_{card.word}"
+        if text[0] in "cC":
+            return [text, f"B{own} {a} {b} I=time>0 ? 0 : 1e7*(V({a}) - V({b}) - {value})"]
+        return [
+            f"{name} {a} {own} {rest}",
+            f"B{own} {own} {b} V=time>0 ? 0 : 1e7*(I({name}) - {value})",
+        ]
 
     def _controllable(self, card: Card, text: str) -> list[str]:
         """The source keeps its own waveform until the controller first sets it."""

@@ -13,6 +13,9 @@ from lfp_spice.pack.model import Pack
 from lfp_spice.protocol.step import Mode, Step
 from lfp_spice.simulation.contract import Start
 
+# Semiconductors need SPICE's usual tolerance, and brief edges need their breakpoints kept.
+_FOR_CIRCUITS = {"reltol": 1e-3, "trtol": 1.0, "chgtol": 1e-12, "minbreak": 1e-14}
+
 
 class Deck(NamedTuple):
     text: str
@@ -21,7 +24,6 @@ class Deck(NamedTuple):
     sources: dict[Mode, str]  # the external source that takes the load's value
     trip_ohm: float
     max_step_s: float
-    uic: bool
     circuit_line: int  # where the user's cards begin
 
 
@@ -34,7 +36,6 @@ def build_deck(
     outer = {pin: pin for pin in library.pins} | {"pos": f"{p}top", "neg": "0"}
     modes = sorted({Mode.CURRENT.value, *(step.mode.value for step in steps)})
     trip_ohm = pack.cell.least_ohm * pack.series / pack.parallel
-    uic = circuit.uses_ic if circuit else True
     library_text, columns = library.text(), _columns(library, outer, p)
     for name in circuit.globals if circuit else ():  # it would capture a node inside our cells
         if name != "0" and re.fullmatch(r"\w+", name):
@@ -61,7 +62,6 @@ def build_deck(
         ambient_C=start.ambient_C,
         options=_options(pack, bool(circuit)),
         max_step_s=max_step_s,
-        uic=uic,
     )
     # ngspice numbers the lines it is given, and PySpice drops empty ones.
     text = text.replace("\n\n", "\n*\n") + ("* The attached circuit\n" if circuit else "")
@@ -70,7 +70,7 @@ def build_deck(
         text += "".join(f"{card.text}\n" for card in circuit.cards)
         columns += circuit.probes.values()
     sources = {Mode(mode): f"{'v' if len(modes) > 1 else 'i'}{p}{mode}" for mode in modes}
-    return Deck(text + ".end\n", p, columns, sources, trip_ohm, max_step_s, uic, circuit_line)
+    return Deck(text + ".end\n", p, columns, sources, trip_ohm, max_step_s, circuit_line)
 
 
 def _options(pack: Pack, has_circuit: bool) -> dict[str, float]:
@@ -80,7 +80,7 @@ def _options(pack: Pack, has_circuit: bool) -> dict[str, float]:
     newton = {"reltol": 1e-7, "abstol": abstol_A, "vntol": max(1e-6, abstol_A)}
     newton["pivrel"] = 0.1  # the default lets a change of the cycler's mode pick poor pivots
     if has_circuit:  # ngspice's own error control, at trtol*reltol, looks after the user's parts
-        return newton | {"trtol": 1e3, "minbreak": 1e-14}
+        return newton | _FOR_CIRCUITS | {"abstol": max(1e-6, abstol_A)}
     # The stepper chooses every time step, so only the tripwire's charge is above chgtol.
     return newton | {"trtol": 1e-5, "chgtol": 1e24}
 

@@ -21,22 +21,27 @@ class Ngspice(NgSpiceShared):  # type: ignore[misc]
     def __init__(self, on_message: Callable[[str], None]) -> None:
         self._on_message = on_message
         self.inputs: dict[bytes, float] = collections.defaultdict(float)  # the external sources
+        self._names: dict[int, bytes] = {}  # of the sources, by address
         self._pacing: Pacing | None = None
         self._error: BaseException | None = None
         super().__init__(send_data=False)
         # PySpice leaves out the time-step callback, so register it on the same library.
         self._library = ffi.dlopen(self.library_path)
-        inputs, name_of = self.inputs, ffi.string
+        inputs, names = self.inputs, self._names
 
-        def supply(value: Any, time_s: float, name: Any, ident: int, user: Any) -> int:
-            value[0] = inputs[name_of(name)]
+        def supply(value: Any, time_s: float, address: int, ident: int, user: int) -> int:
+            if address not in names:
+                names[address] = ffi.string(ffi.cast("char *", address))
+            value[0] = inputs[names[address]]
             return 0
 
-        self._supply = ffi.callback("int (double *, double, char *, int, void *)", supply)
+        # Taking pointers as integers saves a third of the time of these very frequent calls.
+        self._supply = ffi.callback("int (double *, double, size_t, int, size_t)", supply)
         self._sync = ffi.callback(
-            "int (double, double *, double, int, int, int, void *)", self._pace
+            "int (double, double *, double, int, int, int, size_t)", self._pace
         )
-        self._library.ngSpice_Init_Sync(self._supply, self._supply, self._sync, ffi.NULL, ffi.NULL)
+        source, sync = (ffi.cast("void *", callback) for callback in (self._supply, self._sync))
+        self._library.ngSpice_Init_Sync(source, source, sync, ffi.NULL, ffi.NULL)
         self.command("unset ngbehavior")  # whatever the user's .spiceinit says
         self.command("set num_threads=1")
 
@@ -70,6 +75,7 @@ class Ngspice(NgSpiceShared):  # type: ignore[misc]
         for command in ("delete all", "destroy all", "remcirc"):
             self.command(command)
         self.inputs.clear()
+        self._names.clear()
 
     def _pace(
         self, time_s: float, step_s: Any, old_s: float, redo: int, ident: int, place: int, user: Any

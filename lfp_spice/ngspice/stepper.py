@@ -42,9 +42,11 @@ _AT_REST = Load.constant(Mode.CURRENT, 0.0)
 _MODE_NUMBERS = {Mode.CURRENT: 0.0, Mode.POWER: 1.0, Mode.SOURCE: 2.0}
 _FORECAST_V = 2e-6  # aimed for, for each cell in series
 _TRIP_V = 2e-5
-_SMALL_DROP_V = 0.01
-# Where no voltage decides a current or a step's end, a costly pack may give up some microvolts.
-_TIMED_SLACK, _LARGE_PACK, _LONG_PROFILE = 10.0, 100, 100
+_SMALL_DROP_V = 0.005
+# Far from every limit, no voltage decides a set current, so its tolerance is wider by these
+# factors: a little in general, and more where time steps are costly or very many.
+_CURRENT_SLACK, _COSTLY_SLACK = 2.5, 25.0
+_LARGE_PACK, _LONG_PROFILE = 100, 100
 _UNARMED_V = 1e30
 _REACH = 1000  # a forecast may run this many times further than the points it rests on
 _HEARTBEAT_S = 0.2  # progress for the user, and a way to notice that the parent is gone
@@ -57,13 +59,16 @@ class Stepper:
         pack = job.pack
         self._spice, self._job, self._read, self._report = spice, job, read, report
         self._inputs, self._proposed_s = spice.inputs, proposed_s
+        self._prefix = f"v{job.deck.prefix}".encode()
         self._centre, self._width = self._source("centre"), self._source("width")
         self._inputs[self._width] = _UNARMED_V
         row = read()
         self._layout = Layout(pack.size)
         self._forecast, self.trail = Forecast(row), Trail(row, self._layout.rows_per_leg)
         self._watch, self._planner = Watch((), True), StridePlanner(pack)
-        self._can_stride = self._planner.applies and not job.has_circuit
+        self._can_stride = (
+            self._planner.applies and not job.has_circuit and job.max_step_s == math.inf
+        )
         self._weights = self._error_weights(len(row))
         # The tripwire sees the sum of the cells. Unequal ones bend one at a time.
         is_uniform = not any(np.ptp(values) for values in pack.scales[:4]) and not pack.cells
@@ -74,6 +79,9 @@ class Stepper:
         # The tripwire cannot see a bend in a table of capacity over SOC.
         is_blind = isinstance(pack.cell, TheveninCell) and pack.cell.capacity_Ah.soc
         self._longest_As = 1e-3 * 3600 * pack.usable_Ah if is_blind else math.inf
+        # With more cells or more corners, leaving them to the tripwire is cheaper.
+        bends = pack.cell.soc_bends
+        self._bends = bends if pack.size == 1 and len(bends) < 200 and not job.has_circuit else []
         self._first_s = min(0.01, 0.003 * pack.cell.fastest_s)
         self._edge_s = min(1e-7, 1e-3 * min(job.max_step_s, pack.cell.fastest_s))
         self._step_s = [0.0, 1.0, 1.0]  # the next step, by the forecast's degree
@@ -81,7 +89,7 @@ class Stepper:
         self._set_load(_AT_REST)
 
     def _source(self, name: str) -> bytes:
-        return f"v{self._job.deck.prefix}{name}".encode()
+        return self._prefix + name.encode()
 
     def _error_weights(self, width: int) -> Array:
         pack, layout, weights = self._job.pack, self._layout, np.zeros(width)
@@ -93,7 +101,7 @@ class Stepper:
         weights[SOC], weights[layout.soc], weights[layout.temperature] = (
             1 / 2e-7,
             1 / 2e-6,
-            1 / 1e-3,
+            1 / 2e-4,
         )
         return weights
 
@@ -142,7 +150,11 @@ class Stepper:
         self._value, self._stride_from = self._job.deck.sources[load.mode].encode(), 0
         size = self._job.pack.size
         is_long_profile = len(self._knots_s) > _LONG_PROFILE and size > 1
-        self._may_slacken = is_long_profile or (self._job.is_timed and size >= _LARGE_PACK)
+        if is_long_profile or (self._job.is_timed and size >= _LARGE_PACK):
+            self._far_slack = _COSTLY_SLACK
+        else:
+            is_plain = load.mode is Mode.CURRENT and not self._job.has_circuit
+            self._far_slack = _CURRENT_SLACK if is_plain else 1.0
         self._inputs[self._source("mode")] = _MODE_NUMBERS[load.mode]
         self._inputs[self._source("ohm")] = load.ohm
 
@@ -262,7 +274,8 @@ class Stepper:
         forecast, retry_s, stalls = self._forecast, math.inf, 0
         least_s = max(1e-3 * self._edge_s, 16 * math.ulp(end_s))
         while (left_s := end_s - self._time_s) > 16 * math.ulp(end_s):
-            step_s = min(self._natural_step_s(left_s), retry_s)
+            bend_s = self._bend_s()
+            step_s = min(self._natural_step_s(left_s), retry_s, bend_s)
             expected, is_retry = None, retry_s < math.inf
             if forecast.degree:
                 step_s, expected = self._watch.approach(forecast, step_s, min(least_s, step_s))
@@ -287,17 +300,39 @@ class Stepper:
             retry_s = math.inf
             if (stop := self._watch.met(row)) is not None:
                 return stop
-            self._slack = _TIMED_SLACK if self._may_slacken and self._watch.is_far else 1.0
+            self._slack = self._far_slack if self._watch.is_far else 1.0
             if len(self.trail.points) > self._layout.rows_per_leg or (
                 time.monotonic() > self._reported + _HEARTBEAT_S
             ):
                 self.flush()
         return None
 
+    def _bend_s(self) -> float:
+        """The time until a lone cell meets a corner of its tables. On one, start afresh."""
+        forecast, bends = self._forecast, self._bends
+        rate = forecast.slope.item(SOC) if bends and forecast.degree else 0.0
+        if abs(rate) * self._first_s < 1e-10:  # too slow to get clear of the corner
+            return math.inf
+        soc = forecast.row.item(SOC)
+        ahead = bisect.bisect_left(bends, soc - math.copysign(1e-12, rate)) - (rate < 0)
+        bend_s = (bends[ahead] - soc) / rate if 0 <= ahead < len(bends) else math.inf
+        if bend_s > 1e-2 * self._first_s:
+            return bend_s
+        forecast.corner()
+        return math.inf
+
     def _natural_step_s(self, left_s: float) -> float:
         forecast, job = self._forecast, self._job
         if forecast.degree:
             step_s = min(self._step_s[forecast.degree], _REACH * forecast.span_s)
+        elif (
+            self._can_stride
+            and self._watch.is_far
+            and self._planner.covers(
+                self._load, self._time_s, self._time_s + left_s, self.trail.row_times
+            )
+        ):
+            step_s = left_s
         else:  # a short step, to learn the slope
             step_s = min(self._first_s, 1.01 * left_s / _REACH)
         step_s = min(step_s, self._longest_As / (abs(forecast.row.item(CURRENT)) + 1e-30))
@@ -311,13 +346,13 @@ class Stepper:
 
     def _arm(self, expected: Array | None, step_s: float) -> bool:
         # ngspice's error estimate cannot see a step that is tiny beside the ones before it.
-        blind_s = self._forecast.span_s * (0.1 if self._job.has_circuit else 2e-5)
+        blind_s = self._forecast.span_s * (0.15 if self._job.has_circuit else 2e-5)
         if expected is None or step_s <= max(self._floor_s, blind_s):
             self._inputs[self._width] = _UNARMED_V
             return False
         trip_ohm = self._job.deck.trip_ohm
         self._inputs[self._centre] = expected.item(VOLTAGE) + trip_ohm * expected.item(CURRENT)
-        self._inputs[self._width] = self._trip_V * self._slack
+        self._inputs[self._width] = self._trip_V * max(self._slack / _CURRENT_SLACK, 1)
         return True
 
     def _error(self, row: Array, expected: Array) -> float:

@@ -13,7 +13,7 @@ class Forecast:
     def __init__(self, row: Array) -> None:
         self.row, self.degree = row, 0
         self.last_step_s = self.span_s = 0.0  # over the last two points, and the last three
-        self._slope = self._bend = row
+        self.slope = self._bend = row
 
     def corner(self) -> None:
         self.degree = 0
@@ -22,12 +22,12 @@ class Forecast:
         slope = (row - self.row) / step_s
         self.span_s = self.last_step_s + step_s
         if self.degree:
-            self._bend = (slope - self._slope) / self.span_s
-        self.row, self._slope, self.last_step_s = row, slope, step_s
+            self._bend = (slope - self.slope) / self.span_s
+        self.row, self.slope, self.last_step_s = row, slope, step_s
         self.degree = 2 if self.degree else 1
 
     def __call__(self, step_s: float) -> Array:
-        slope = self._slope
+        slope = self.slope
         if self.degree == 2:
             slope = slope + (step_s + self.last_step_s) * self._bend
         return self.row + step_s * slope

@@ -14,7 +14,8 @@ from lfp_spice.ngspice.stepper import Stepper
 from lfp_spice.simulation.contract import Order
 
 _ROUTINE = re.compile(
-    r"stderr (Note: |Using |\d+ : condition met|doAnalyses: pause|run simulation int)"
+    r"stderr (Note: |Using |Trying gmin|Supplies reduced|Warning: .*(step|increment)"
+    r"|\d+ : condition met|doAnalyses: pause|run simulation int)"
 )
 _MAX_LOG_LINES = 200
 
@@ -55,7 +56,7 @@ class Worker:
 
     def _pacing(self, job: Job) -> Pacing:
         _, proposed_s = yield 0.0
-        if job.deck.uic:  # there is no point at time zero, so make one
+        if not job.has_circuit:  # no operating point was solved, so make a first point
             step_s = min(proposed_s, 1e-10)
             while not (answer := (yield step_s))[0]:
                 step_s /= 4

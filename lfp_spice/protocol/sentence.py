@@ -87,8 +87,7 @@ def _split_path(text: str) -> tuple[str, str]:
 
 def _refuse_misspelt_keyword(text: str) -> None:
     for word in re.findall(r"(?<=\s)[A-Za-z]{3,}(?=\s+[\d.Cc])", text):
-        hint = suggest(word, _KEYWORDS)
-        if word.lower() not in _KEYWORDS and hint.startswith("Did"):
+        if word.lower() not in _KEYWORDS and (hint := suggest(word, _KEYWORDS)).startswith("Did"):
             raise InputError(f"unknown word '{word}'. {hint}")
 
 

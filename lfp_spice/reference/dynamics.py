@@ -31,9 +31,11 @@ class Dynamics:
         rested += [start.ambient_C] * self.is_thermal + [start.hysteresis] * bool(cell.hysteresis)
         self.initial = np.array(np.broadcast_arrays(*rested))[:, None, :]
         # The error that each variable may take on in one step.
-        tolerance = [1e-7] + [1e-6] * self.elements.pair_count
+        tolerance = [2e-7] + [2e-6] * self.elements.pair_count
         tolerance += [1e-4] * self.is_thermal + [2e-5] * bool(cell.hysteresis)
         self.tolerance = np.array(tolerance)[:, None, None]
+        self.fastest_s, self.soc_bends = cell.fastest_s, np.array(cell.soc_bends)
+        self.smallest_As = 3600 * cell.usable_Ah * float(pack.scales.capacity.min())
         self._soc_gain = -1 / pack.scales.capacity
         if cell.thermal:
             cooling = np.maximum(pack.scales.cooling, 1e-9)  # keeps the steady state finite

@@ -62,8 +62,7 @@ class ReferenceEngine:
                 stop = self._event[1] if self._event else None
             else:
                 self._now = stretch.at(np.array([order.end_s]))
-            first, past = stretch.rows[:, TIME].searchsorted([start_s, self._time_s])
-            self._note(np.concatenate([stretch.rows[first:past], self._now.rows]))
+            self._note(stretch.rows if self._now is stretch.end else self._so_far(stretch, start_s))
             while self._row_times.due(self._time_s) > self._batch:
                 rows = self._rows(stretch, start_s)
                 yield Leg(rows[:, :HEADROOM], rows[-1, :HEADROOM])
@@ -119,6 +118,10 @@ class ReferenceEngine:
             feasible_s = np.maximum(self._event[0].rows[:, TIME] - EDGE_S, self._time_s)
             self._event = (stretch.at(feasible_s), POWER_LIMIT)
         return stretch
+
+    def _so_far(self, stretch: Stretch, start_s: float) -> Array:
+        first, past = stretch.rows[:, TIME].searchsorted([start_s, self._time_s])
+        return np.concatenate([stretch.rows[first:past], self._now.rows])
 
     def _rows(self, stretch: Stretch, start_s: float) -> Array:
         due_s = self._row_times.take(self._time_s, self._batch)

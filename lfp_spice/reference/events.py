@@ -27,14 +27,13 @@ def margins(limits: Sequence[Limit], rows: Array) -> Array:
 def first_event(limits: Sequence[Limit], stretch: Stretch) -> tuple[Point, int] | None:
     """The first point of the stretch, after its start, at which a limit is met, and which."""
     at_nodes = margins(limits, stretch.rows)
-    met = (at_nodes[:, 1:] <= 1).any(axis=0)
-    if not met.any():
+    if not len(met := np.flatnonzero(at_nodes[:, 1:].min(axis=0, initial=2) <= 1)):
         return None
-    node = int(met.argmax()) + 1
+    node = int(met[0]) + 1
     crossed = at_nodes[:, node] <= 1
     early_s, late_s = stretch.rows[node - 1 : node + 1, TIME]
     early, late = at_nodes[crossed, node - 1].min(), at_nodes[crossed, node].min()
-    point, last_side = stretch.at(np.array([late_s])), 0
+    point, last_side = None, 0
     if late_s - early_s > EDGE_S and late < -1:
         for _ in range(200):  # the Illinois variant of false position
             time_s = (early_s * late - late_s * early) / (late - early)
@@ -51,5 +50,6 @@ def first_event(limits: Sequence[Limit], stretch: Stretch) -> tuple[Point, int] 
             else:
                 early_s, early = time_s, margin
                 late, last_side = late / 2 if last_side > 0 else late, 1
+    point = point or stretch.at(np.array([late_s]))
     final = np.where(crossed, margins(limits, point.rows)[:, 0], np.inf)
     return point, int(np.argmax(final <= max(1, final.min())))

@@ -9,7 +9,7 @@ from lfp_spice.arrays import Array
 from lfp_spice.errors import SimulationError
 from lfp_spice.protocol.step import Mode
 from lfp_spice.reference.dynamics import Dynamics
-from lfp_spice.reference.network import Network
+from lfp_spice.reference.network import Loop, Network
 from lfp_spice.simulation.contract import CHARGE, CURRENT, ENERGY, SOC, TIME, VOLTAGE, Layout, Load
 
 HEADROOM = -1  # our rows have one more column, which reaches zero at the greatest power
@@ -53,6 +53,8 @@ class LoadedPack:
 
     def demand(self, time_s: Array) -> Array:
         """The load's value, as one column or one for each series group."""
+        if self._columns.size == 1:
+            return self._columns.repeat(len(time_s), axis=0)
         if len(self._columns) == 1:
             return np.reshape(np.interp(time_s, self.load.knots_s, self._columns[0]), (-1, 1))
         return np.array([np.interp(time_s, self.load.knots_s, c) for c in self._columns]).T
@@ -61,7 +63,7 @@ class LoadedPack:
         """Solve the network. Of several solutions, keep to the one near `guess_A`."""
         dynamics, demand = self.dynamics, self.demand(time_s)
         ocv_V, ohm_at = dynamics.ocv_V(state), dynamics.series_ohm(state)
-        emf_V = ocv_V - state[dynamics.pairs].sum(axis=0)
+        emf_V = ocv_V - np.add.reduce(state[dynamics.pairs])
         if self.knows_currents:
             cell_A = demand + np.zeros(emf_V.shape)
             cell_V = emf_V - cell_A * ohm_at(cell_A)
@@ -78,7 +80,7 @@ class LoadedPack:
                 # Where the drop falls with current, walk on to the next stable solution.
                 slope_ohm = np.maximum(slope_ohm, 0.05 * ohm)
                 tangent_V = emf_V + (slope_ohm - ohm) * cell_A
-            network = Network(self.pack, tangent_V, slope_ohm, self.bleed_S)
+            network = self._network(tangent_V, slope_ohm)
             current_A, headroom = self._operating_point(network, demand)
             voltage_V, next_A = network.draw(current_A)
             before_A, change_A = change_A, next_A - cell_A
@@ -103,7 +105,14 @@ class LoadedPack:
             "voltage drop rises with its current."
         )
 
-    def _operating_point(self, network: Network, demand: Array) -> tuple[Array, Array | float]:
+    def _network(self, emf_V: Array, ohm: Array) -> Network | Loop:
+        if self.is_one_loop and len(self._columns) == 1:
+            return Loop(self.pack, emf_V, ohm)
+        return Network(self.pack, emf_V, ohm, self.bleed_S)
+
+    def _operating_point(
+        self, network: Network | Loop, demand: Array
+    ) -> tuple[Array, Array | float]:
         if self.load.mode is Mode.CURRENT:
             return demand, 1.0
         emf_V, ohm = network.emf_V[:, None], network.ohm[:, None]
@@ -116,7 +125,7 @@ class LoadedPack:
 
     def response_A(self, emf_V: Array, ohm: Array, row: Array) -> Array:
         """How the cell currents at `row` answer a small change of each cell's voltage."""
-        network = Network(self.pack, emf_V, ohm, self.bleed_S)
+        network = self._network(emf_V, ohm)
         if self.load.mode is Mode.CURRENT:
             change_A = np.zeros(len(emf_V))
         elif self.load.mode is Mode.SOURCE:

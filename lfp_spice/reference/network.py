@@ -81,3 +81,16 @@ class Network:
         cell_A = np.empty((len(group_V), self._pack.series, self._pack.parallel), group_V.dtype)
         cell_A[:] = self._groups.branch_currents(current_A)
         return group_V.sum(axis=1), cell_A.reshape(len(group_V), -1)
+
+
+class Loop:
+    """The same for cells that all carry one current, with none of the ladder's overhead."""
+
+    def __init__(self, pack: Pack, emf_V: Array, ohm: Array) -> None:
+        self._count = pack.size
+        self.emf_V: Array = np.add.reduce(emf_V, axis=1)
+        self.ohm: Array = np.add.reduce(ohm + np.full(emf_V.shape, pack.connection_ohm), axis=1)
+
+    def draw(self, current_A: Array) -> tuple[Array, Array]:
+        cell_A = current_A.repeat(self._count, axis=1)
+        return self.emf_V - self.ohm * current_A[:, 0], cell_A

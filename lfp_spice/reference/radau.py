@@ -22,6 +22,9 @@ _INTEGRATE = (_NODES[:, None] ** _POWERS / _POWERS) @ np.linalg.inv(
     np.vander(_NODES, increasing=True)
 )
 _START_SLOPE, _END_SLOPE = _TO_POLYNOMIAL[0], _POWERS @ _TO_POLYNOMIAL
+_END_CURVATURE = (_POWERS * (_POWERS - 1)) @ _TO_POLYNOMIAL
+_SCAN = np.linspace(0.02, 0.95, 32)  # where in a step to look for a table's corner
+_SCAN_WEIGHTS = _SCAN[:, None] ** _POWERS @ _TO_POLYNOMIAL
 
 # The eigenvalues come in two conjugate pairs; one of each is enough.
 _values, _vectors = np.linalg.eig(_INTEGRATE)
@@ -30,7 +33,7 @@ _EIGENVALUES = _values[_upper][:, None]
 _TO_MODES, _FROM_MODES = np.linalg.inv(_vectors)[_upper], 2 * _vectors[:, _upper]
 
 _DEFECT_TO_ERROR = 0.04  # from a wrong slope at the start, to the worst error inside the step
-_MAX_SOC_STEP = 0.03  # so that no limit is crossed and crossed back unseen
+_MAX_SOC_STEP = 0.05  # so that no limit is crossed and crossed back unseen
 _NUDGE = 1e-7
 
 
@@ -47,8 +50,9 @@ class _Linearised(NamedTuple):
 class Radau:
     def __init__(self, loaded: LoadedPack) -> None:
         self._loaded, self._dynamics = loaded, loaded.dynamics
-        self._step_s = 2.0
+        self._step_s, self._bends = 30.0, loaded.dynamics.soc_bends
         self._end_rate: Array | None = None
+        self._soc_acceleration = 0.0
 
     def next(self, start: Point, end_s: float) -> Stretch:
         """One step, to `end_s` or the load's next corner at the furthest."""
@@ -57,22 +61,30 @@ class Radau:
             end_s = min(end_s, knots_s[knots_s.searchsorted(start_s, side="right")])
         linear = self._linearise(start)
         self._step_s = min(self._step_s, _MAX_SOC_STEP / (np.abs(linear.rate[0]).max() + 1e-30))
-        growth = 5.0
+        growth, ends_on_bend = 5.0, False
+        if (bend_s := start_s + self._forecast_bend_s(start, linear.rate)) < end_s:
+            end_s, ends_on_bend = bend_s, True
         while self._step_s > max(1e-13, 2 * np.spacing(start_s)):
             lands = start_s + 1.05 * self._step_s >= end_s
             step_s = end_s - start_s if lands else self._step_s
             time_s = start_s + step_s * _NODES
             time_s[-1] = end_s if lands else time_s[-1]
             solved = self._collocate(start, time_s, step_s, linear)
-            error = self._error(solved[0], step_s, linear.rate) if solved else 100.0
-            factor = 0.8 * (error + 1e-12) ** -0.2
-            if solved and error <= 1:
+            errors = self._errors(solved[0], step_s, linear.rate) if solved else np.array([100.0])
+            factor = 0.8 * (errors.max() + 1e-12) ** -0.2
+            if solved and errors.max() <= 1:
                 # A step cut short by a corner says little about the next one.
                 kept_s = self._step_s if lands else 0.0
                 self._step_s = max(kept_s, step_s * min(factor, growth))
+                if lands and ends_on_bend:  # the RC voltages will have to settle anew
+                    self._step_s = kept_s / 4
                 self._end_rate = (_END_SLOPE @ solved[0])[:, None] / step_s
+                self._soc_acceleration = _END_CURVATURE @ solved[0][0, :, 0] / step_s**2
                 return self._stretch(start, time_s, step_s, *solved)
-            self._step_s, growth = step_s * min(max(factor, 0.1), 0.5), 1.0
+            if solved and (bend := self._bend(start, solved[0], int(errors.argmax()))):
+                end_s, ends_on_bend = start_s + bend * step_s, True
+            else:
+                self._step_s, growth = step_s * min(max(factor, 0.1), 0.5), 1.0
         raise SimulationError(
             "the reference solver's time step shrank to nothing. Check the cell's tables for "
             "jumps, and that the load is one the battery can follow."
@@ -119,20 +131,47 @@ class Radau:
             correction = (_FROM_MODES @ modes).real
             increments = increments + correction
             size = (np.abs(correction) / dynamics.tolerance).max()
-            if size < 0.1:
-                return increments, flow
+            if size < 0.1 or (size < 1 and size * size < 0.1 * previous < np.inf):
+                return increments, flow  # the next correction would be under a tenth
+            if (
+                previous < np.inf
+                and self._errors(increments, step_s, linear.rate).max() > 2 * size + 2
+            ):
+                return increments, flow  # bound to be rejected
             if not size < 0.9 * previous:
                 break
             previous = size
         return None
 
-    def _error(self, increments: Array, step_s: float, start_rate: Array) -> float:
-        """The error of the step's polynomial, which also gives the rows, in tolerances."""
+    def _errors(self, increments: Array, step_s: float, start_rate: Array) -> Array:
+        """Each cell's error in the step's polynomial, which also gives the rows, in tolerances."""
         start_slope = (_START_SLOPE @ increments)[:, None]
         defect = np.abs(start_slope - step_s * start_rate)
         if self._end_rate is not None:  # a stiff variable magnifies round-off in `start_rate`
             defect = np.minimum(defect, np.abs(start_slope - step_s * self._end_rate))
-        return float(_DEFECT_TO_ERROR * (defect / self._dynamics.tolerance).max())
+        return np.asarray(_DEFECT_TO_ERROR * (defect / self._dynamics.tolerance).max(axis=(0, 1)))
+
+    def _forecast_bend_s(self, start: Point, rate: Array) -> float:
+        """For a lone cell, about how long until its next corner. This saves a rejected step."""
+        if self._loaded.pack.size > 1 or self._end_rate is None or not (speed := rate.item(0)):
+            return np.inf
+        soc = start.state.item(0)
+        beyond = soc + 0.05 * speed * self._step_s  # a corner nearer than this is behind us
+        if not 0 <= (ahead := self._bends.searchsorted(beyond) - (speed < 0)) < len(self._bends):
+            return np.inf
+        steady_s = (self._bends[ahead] - soc) / speed
+        square = 1 + 2 * self._soc_acceleration * steady_s / speed
+        return float(2 * steady_s / (1 + square**0.5)) if square > 0 else np.inf
+
+    def _bend(self, start: Point, increments: Array, cell: int) -> float | None:
+        """How far into a rejected step this cell first met a corner of its tables, if it did."""
+        soc = start.state[0, 0, cell] + _SCAN_WEIGHTS @ increments[0, :, cell]
+        piece = self._bends.searchsorted(soc)
+        if not len(crossings := np.flatnonzero(np.diff(piece))):
+            return None
+        i = crossings[0]
+        bend = self._bends[min(piece[i : i + 2])]
+        return float(_SCAN[i] + (_SCAN[1] - _SCAN[0]) * (bend - soc[i]) / (soc[i + 1] - soc[i]))
 
     def _stretch(
         self, start: Point, time_s: Array, step_s: float, increments: Array, flow: Flow

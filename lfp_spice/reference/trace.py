@@ -13,7 +13,7 @@ from lfp_spice.reference import hysteresis
 from lfp_spice.reference.loaded import LoadedPack, Point, Stretch
 from lfp_spice.simulation.contract import CHARGE, CURRENT, ENERGY, TIME, VOLTAGE
 
-_MAX_SOC_WINDOW = 0.25  # bounds the work thrown away when a limit ends the step
+_MAX_SOC_WINDOW = 0.5  # bounds the work thrown away when a limit ends the step
 _MAX_SOC_INTERVAL = 0.004  # so that no limit is crossed and crossed back unseen
 _MESH_VALUES = 4000  # intervals times cells: small enough to stay in the processor's cache
 
@@ -61,6 +61,11 @@ class Tracer:
 
     def _first_mesh(self, start: Point, end_s: float) -> Array:
         loaded, start_s, knots_s = self._loaded, start.rows[0, TIME], self._loaded.load.knots_s
+        dynamics = self._dynamics
+        if len(knots_s) == 1 and end_s - start_s < dynamics.fastest_s / 8:  # as for a controller
+            drawn_As = np.abs(start.rows[0, loaded.layout.current]).max() * (end_s - start_s)
+            if drawn_As < _MAX_SOC_INTERVAL * dynamics.smallest_As:
+                return np.array([start_s, end_s])
         first = knots_s.searchsorted(start_s, side="right")
         mesh_s = np.concatenate([[start_s], knots_s[first : first + self._most], [end_s]])
         mesh_s = np.append(mesh_s[mesh_s < end_s], end_s)[: self._most + 1]
@@ -74,15 +79,16 @@ class Tracer:
         peak_A = np.abs(demand).max(axis=1) / (
             1 if loaded.knows_currents else 3 * loaded.pack.series
         )
-        smallest_As = 3600 * loaded.pack.cell.usable_Ah * loaded.pack.scales.capacity.min()
-        swing = np.maximum(peak_A[:-1], peak_A[1:]) * np.diff(mesh_s) / smallest_As
+        swing = np.maximum(peak_A[:-1], peak_A[1:]) * np.diff(mesh_s) / dynamics.smallest_As
         if (last := int(swing.cumsum().searchsorted(_MAX_SOC_WINDOW))) < len(swing):
             mesh_s, swing = mesh_s[: last + 2], swing[: last + 1]
             mesh_s[-1] -= (mesh_s[-1] - mesh_s[-2]) * max(0, 1 - _MAX_SOC_WINDOW / swing[-1])
             swing[-1] = min(swing[-1], _MAX_SOC_WINDOW)
-        by_length = 32 * np.diff(mesh_s) / (mesh_s[-1] - mesh_s[0])
-        pieces = np.ceil(np.maximum(swing / _MAX_SOC_INTERVAL, by_length))
-        return _subdivide(mesh_s, pieces.astype(int))[: 2 * self._most]
+        by_length = np.diff(mesh_s) / max(
+            (mesh_s[-1] - mesh_s[0]) / 32, self._dynamics.fastest_s / 8
+        )
+        pieces = np.maximum(swing / _MAX_SOC_INTERVAL, by_length).astype(int) + 1
+        return _subdivide(mesh_s, pieces)[: 2 * self._most]
 
     def _currents_A(self, time_s: Array, state: Array, guess_A: Array) -> Array:
         if self._loaded.knows_currents:
@@ -139,7 +145,7 @@ class Tracer:
         # Errors add up over a variable's memory, so each interval gets its share of that span.
         share = np.minimum(step_s * decay[:, 1::2], 1) + 0.02
         share[0] = 5 * step_s * np.abs(ends[0][:, 0]).max(axis=0) + 1e-3
-        excess = (error / (2 * self._dynamics.tolerance * share)).max(axis=2).max(axis=0)
+        excess = (error / (self._dynamics.tolerance * share)).max(axis=2).max(axis=0)
         divisible = step_s[:, 0] > 64 * np.spacing(time_s[-1])
         pieces = np.where(
             (excess > 1) & divisible, np.minimum(np.ceil(1.3 * np.sqrt(excess)), 8), 1

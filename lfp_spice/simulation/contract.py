@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -18,6 +18,7 @@ TIME, VOLTAGE, CURRENT, SOC, CHARGE, ENERGY = range(6)
 POWER_LIMIT = -1  # in `Leg.stop`: the pack cannot give the power asked for
 EDGE_S = 1e-6  # a ramp shorter than this is an edge, and no step ends partway through it
 VALUES_PER_LEG = 1_000_000
+_FROM_THE_START = np.zeros(1)
 
 
 class Layout:
@@ -53,7 +54,13 @@ class Load(NamedTuple):
 
     @classmethod
     def constant(cls, mode: Mode, value: float, ohm: float = 0.0) -> "Load":
-        return cls(mode, np.zeros(1), np.array([value]), ohm)
+        return cls(mode, _FROM_THE_START, np.array([value]), ohm)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Arrays are slow to pickle, and a controller may send a new load every period."""
+        if len(self.values) == 1:
+            return Load.constant, (self.mode, self.values.item(), self.ohm)
+        return Load, tuple(self)
 
 
 class Limit(NamedTuple):

@@ -179,6 +179,16 @@ def test_check_replays_the_currents_of_a_circuit(write, name, parallel):
 
 def test_nanosecond_edges_survive_a_long_maximum_step(write):
     write("pwm.cir", "V1 a 0 PULSE(0 1 0 1n 1n 1u 2u)\nR1 a pos 1")
-    result = lfp.simulate(STIFF, ["Rest for 1 ms"] * 2, circuit="pwm.cir", max_step_s=10)
+    result = lfp.simulate(STIFF, ["Rest for 1 ms"] * 2, circuit="pwm.cir", max_step_s=1)
     mean_A = [step.charge_Ah * 3600 / 1e-3 for step in result.steps]
     assert mean_A == pytest.approx([(3 - 0.5005) / 1.001] * 2, rel=1e-5)
+
+
+def test_ic_sets_one_element_and_leaves_the_rest_at_the_operating_point(write):
+    write(
+        "c.cir",
+        ".param v=1\nC0 pos 0 1m\nR1 pos a 3\nL1 a 0 3 IC=0.2\nC1 pos b 1 ic={v}\nR2 b 0 1k",
+    )
+    result = lfp.simulate(STIFF, "Rest for 1 s", circuit="c.cir", probes=["i(L1)", "b"])
+    assert (result.voltage_V[0], result.probes["v(b)"][0]) == pytest.approx((3, 2), abs=1e-3)
+    np.testing.assert_allclose(result.probes["i(L1)"], 1 - 0.8 * np.exp(-result.time_s), atol=5e-4)

@@ -18,11 +18,12 @@ def test_equal_cells_scale(engine, name, s, p, topology):
             f"Hold at {3.3 * s} V for 60 s",
         ]
 
+    within_V = 2e-5 if engine == "ngspice" else 5e-6  # each run picks its own time steps
     one = lfp.simulate(name, steps(1, 1), soc=0.8, engine=engine)
     many = lfp.simulate(
         lfp.Pack(name, s, p, topology=topology), steps(s, p), soc=0.8, engine=engine
     )
-    np.testing.assert_allclose(many.voltage_V / s, one.voltage_V, atol=5e-6, rtol=0)
+    np.testing.assert_allclose(many.voltage_V / s, one.voltage_V, atol=within_V, rtol=0)
     np.testing.assert_allclose(many.current_A / p, one.current_A, atol=5e-4)
     np.testing.assert_allclose(many.soc, one.soc, atol=1e-6)
 

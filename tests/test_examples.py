@@ -1,0 +1,60 @@
+import runpy
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import lfp_spice as lfp
+
+EXAMPLES = Path(__file__).parents[1] / "examples"
+CHECKED_BELOW = {"passive_balancing", "buck_charger", "fuel_gauge", "fit_anr26650m1b"}
+
+
+@pytest.fixture
+def example(write):
+    return lambda name: runpy.run_path(str(EXAMPLES / f"{name}.py"))
+
+
+@pytest.mark.parametrize(
+    "name", sorted({path.stem for path in EXAMPLES.glob("*.py")} - CHECKED_BELOW)
+)
+def test_example_draws_its_figures(example, name):
+    example(name)
+    assert list(Path("out").glob("*.png"))
+
+
+def test_balancing_shrinks_the_spread_as_the_bleed_current_predicts(example):
+    ran = example("passive_balancing")
+    assert ran["comparison"].passed
+    soc = ran["comparison"].ngspice.cells.soc[:, :, 0]
+    assert np.ptp(soc[0]) - np.ptp(soc[-1]) == pytest.approx(
+        0.05 - ran["predicted_spread"], rel=2e-3
+    )
+    assert np.ptp(soc[-1]) < 0.002
+
+
+def test_buck_charger_reaches_its_target(example):
+    assert example("buck_charger")["result"].current_A[-2500:].mean() == pytest.approx(-4, rel=0.03)
+
+
+def test_fuel_gauge_finds_the_true_soc(example):
+    ran = example("fuel_gauge")
+    assert np.abs(ran["estimate"] - ran["true_soc"])[ran["time_s"] > 600].max() < 0.02
+
+
+def test_the_fitted_cell_is_current_and_predicts_a_warm_drive_cycle(example, data, monkeypatch):
+    folder = data / "uccs_a123_26650"
+    monkeypatch.setattr(sys, "argv", ["fit", str(folder)])
+    example("fit_anr26650m1b")
+    fresh, shipped = (
+        lfp.validate(cell, folder / "A002_UDDS_P35.csv", soc=1)
+        for cell in ("anr26650m1b.toml", "anr26650m1b")
+    )
+    assert max(fresh.within().rms_mV, shipped.within().rms_mV) <= 15
+    assert np.abs(fresh.result.voltage_V - shipped.result.voltage_V).mean() < 2e-3
+
+
+def test_the_sample_files_load(cli):
+    job = f"@{EXAMPLES}/pulse_test.txt", "--pack", EXAMPLES / "pack.toml", "--soc", "0.9"
+    assert "Final SOC spread" in cli("run", "lfp-18ah", *job, "--engine", "reference").out
