@@ -26,7 +26,6 @@ result = lfp.simulate(
     probes=["v(duty)", "i(L1)"],
     controller=control,
     control_period_s=PERIOD_S,
-    max_step_s=1e-7,
     period_s=2e-7,
 )
 print(f"Mean charging current over the last 0.5 ms: {-result.current_A[-2500:].mean():.3f} A")

@@ -10,7 +10,7 @@ from lfp_spice.arrays import Array
 from lfp_spice.errors import InputError
 from lfp_spice.netlist.library import Library
 from lfp_spice.netlist.templates import render
-from lfp_spice.netlist.text import wrapped
+from lfp_spice.netlist.text import ODD, wrapped
 from lfp_spice.protocol.profile import lasting
 from lfp_spice.protocol.step import Mode, Step
 from lfp_spice.simulation.contract import Start
@@ -68,7 +68,7 @@ class Bench:
                 waves=self._waves(),
                 fingerprint=self.fingerprint,
                 end_s=end_s,
-                max_step_s=float(f"{end_s / 4000:.2g}"),
+                max_step_s=float(f"{ODD * end_s / 4000:.7g}"),
             )
         )
 

@@ -9,6 +9,7 @@ from lfp_spice.netlist.circuit import Circuit
 from lfp_spice.netlist.dialect import DIALECTS
 from lfp_spice.netlist.library import Library
 from lfp_spice.netlist.templates import render
+from lfp_spice.netlist.text import ODD
 from lfp_spice.pack.model import Pack
 from lfp_spice.protocol.step import Mode, Step
 from lfp_spice.simulation.contract import Start
@@ -23,7 +24,6 @@ class Deck(NamedTuple):
     columns: list[tuple[str, str]]  # each column of a row, as a difference of two vectors
     sources: dict[Mode, str]  # the external source that takes the load's value
     trip_ohm: float
-    max_step_s: float
     circuit_line: int  # where the user's cards begin
 
 
@@ -60,8 +60,8 @@ def build_deck(
         has_ohms=any(step.ohm for step in steps),
         trip_ohm=trip_ohm,
         ambient_C=start.ambient_C,
-        options=_options(pack, bool(circuit)),
-        max_step_s=max_step_s,
+        options=_options(pack, bool(circuit), len(modes) > 1),
+        max_step_s=ODD * max_step_s,
     )
     # ngspice numbers the lines it is given, and PySpice drops empty ones.
     text = text.replace("\n\n", "\n*\n") + ("* The attached circuit\n" if circuit else "")
@@ -70,17 +70,18 @@ def build_deck(
         text += "".join(f"{card.text}\n" for card in circuit.cards)
         columns += circuit.probes.values()
     sources = {Mode(mode): f"{'v' if len(modes) > 1 else 'i'}{p}{mode}" for mode in modes}
-    return Deck(text + ".end\n", p, columns, sources, trip_ohm, max_step_s, circuit_line)
+    return Deck(text + ".end\n", p, columns, sources, trip_ohm, circuit_line)
 
 
-def _options(pack: Pack, has_circuit: bool) -> dict[str, float]:
+def _options(pack: Pack, has_circuit: bool, has_modes: bool) -> dict[str, float]:
     """Newton's tolerances are tight, but above the round-off of currents at the pack's voltage."""
     ohms = [pack.cell.least_ohm / 2, pack.connection_ohm, pack.busbar_ohm]
     abstol_A = max(1e-8, 1e-11 * pack.series / min(ohm for ohm in ohms if ohm))
     newton = {"reltol": 1e-7, "abstol": abstol_A, "vntol": max(1e-6, abstol_A)}
-    newton["pivrel"] = 0.1  # the default lets a change of the cycler's mode pick poor pivots
+    if has_modes:  # the default lets a change of the cycler's mode pick poor pivots
+        newton["pivrel"] = 0.1
     if has_circuit:  # ngspice's own error control, at trtol*reltol, looks after the user's parts
-        return newton | _FOR_CIRCUITS | {"abstol": max(1e-6, abstol_A)}
+        return newton | _FOR_CIRCUITS
     # The stepper chooses every time step, so only the tripwire's charge is above chgtol.
     return newton | {"trtol": 1e-5, "chgtol": 1e24}
 

@@ -4,6 +4,9 @@ import re
 import textwrap
 import unicodedata
 
+# If round time steps add up to land on a source's corner by chance, ngspice 39 forgets all of that
+# source's later corners. Steps scaled by this never do.
+ODD = 0.99371429
 LINE_WIDTH = 110  # PSpice stops at 132
 _NO_DECOMPOSITION = str.maketrans(
     {"\u0131": "i", "\xf8": "o", "\xdf": "ss", "\xb0": "deg", "\\": "/"}

@@ -71,7 +71,7 @@ class NgspiceEngine:
         return self
 
     def __exit__(self, *error: object) -> None:
-        if self._finished and not self._circuit:  # a user's .options could outlast the run
+        if self._finished and not self._circuit:  # a user's .options may outlast the run
             pool.give_back(self._worker, self._job.pack.size)
         else:
             self._worker.kill()

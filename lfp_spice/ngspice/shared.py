@@ -42,16 +42,14 @@ class Ngspice(NgSpiceShared):  # type: ignore[misc]
         )
         source, sync = (ffi.cast("void *", callback) for callback in (self._supply, self._sync))
         self._library.ngSpice_Init_Sync(source, source, sync, ffi.NULL, ffi.NULL)
-        self.command("unset ngbehavior")  # whatever the user's .spiceinit says
-        self.command("set num_threads=1")
+        self.exec_command("unset ngbehavior")  # whatever the user's .spiceinit says
+        self.exec_command("set num_threads=1")
 
     def exec_command(self, command: str, join_lines: bool = True) -> str:
         """PySpice raises on any line of stderr. We judge a run by its log and its progress."""
         with contextlib.suppress(NameError):  # the base of PySpice's errors
             super().exec_command(command)
         return str(self.stdout)
-
-    command = exec_command
 
     def send_char(self, message: str, ngspice_id: int) -> int:
         self._on_message(message)
@@ -65,7 +63,7 @@ class Ngspice(NgSpiceShared):  # type: ignore[misc]
         """Run the loaded circuit until `pacing` returns or ngspice gives up."""
         self._pacing, self._error, self._tick = pacing, None, tick_source.encode()
         next(pacing)
-        self.command("run")
+        self.exec_command("run")
         self._pacing = None
         if self._error:
             raise self._error
@@ -73,7 +71,7 @@ class Ngspice(NgSpiceShared):  # type: ignore[misc]
     def unload(self) -> None:
         """Without this, a later failed load would silently run this circuit again."""
         for command in ("delete all", "destroy all", "remcirc"):
-            self.command(command)
+            self.exec_command(command)
         self.inputs.clear()
         self._names.clear()
 

@@ -11,6 +11,7 @@ import numpy as np
 
 from lfp_spice.arrays import Array
 from lfp_spice.cell.model import TheveninCell
+from lfp_spice.ngspice.messages import Job
 from lfp_spice.pack.model import Pack
 from lfp_spice.protocol.step import Mode
 from lfp_spice.simulation.contract import SOC, VOLTAGE, Layout, Limit, Load
@@ -29,17 +30,23 @@ class Strides(NamedTuple):
 
 
 class StridePlanner:
-    def __init__(self, pack: Pack) -> None:
-        cell = pack.cell
-        self.applies = (
+    def __init__(self, cell: TheveninCell) -> None:
+        self._longest_s = _MAX_SHARE_OF_TAU * cell.fastest_s
+        self._soc_per_As = 1 / (3600 * cell.capacity_Ah.bounds()[0])
+
+    @classmethod
+    def serving(cls, job: Job) -> "StridePlanner | None":
+        """A planner, if the job is of the kind that may stride."""
+        cell = job.pack.cell
+        if (
             isinstance(cell, TheveninCell)
-            and pack == Pack(cell)
+            and job.pack == Pack(cell)
+            and not (job.has_circuit or job.max_step_s < np.inf)
             and not (cell.hysteresis or cell.thermal or cell.temperature_factor)
             and not any(curve.current_A for curve in cell.curves().values())
-        )
-        if self.applies and isinstance(cell, TheveninCell):
-            self._longest_s = _MAX_SHARE_OF_TAU * cell.fastest_s
-            self._soc_per_As = 1 / (3600 * cell.capacity_Ah.bounds()[0])
+        ):
+            return cls(cell)
+        return None
 
     def covers(self, load: Load, start_s: float, end_s: float, rows: RowTimes) -> bool:
         """Whether a constant load can cross this span, such as a control period, in one step."""

@@ -8,6 +8,7 @@ import numpy as np
 
 from lfp_spice.arrays import Array
 from lfp_spice.child import Channel, to_parent
+from lfp_spice.ngspice.inputs import Inputs
 from lfp_spice.ngspice.messages import Failure, Job, Ready
 from lfp_spice.ngspice.shared import Ngspice, Pacing
 from lfp_spice.ngspice.stepper import Stepper
@@ -24,14 +25,13 @@ class Worker:
     def __init__(self, channel: Channel) -> None:
         self._channel, self._logged = channel, 0
         self._stepper: Stepper | None = None
+        self._in_error = self._finished = False
         self._spice = Ngspice(self._forward)
 
     def _forward(self, message: str) -> None:
         """Pass complaints on at once, since the process may not outlive them."""
         is_complaint = message.startswith("stderr") or re.search(r"(?i)error|warning", message)
-        self._in_error = bool(is_complaint) or (
-            getattr(self, "_in_error", False) and message.startswith("stdout  ")
-        )
+        self._in_error = bool(is_complaint) or (self._in_error and message.startswith("stdout  "))
         if self._in_error and not _ROUTINE.match(message) and self._logged < _MAX_LOG_LINES:
             self._logged += 1
             with contextlib.suppress(EOFError):
@@ -40,10 +40,10 @@ class Worker:
     def serve(self, job: Job) -> None:
         self._logged, self._stepper, self._finished = 0, None, False
         self._spice.load(job.deck.text)
-        self._spice.inputs[f"v{job.deck.prefix}width".encode()] = 1e30
+        inputs = Inputs(self._spice.inputs, job.deck)
         failure = Failure()
         try:
-            self._spice.run_paced(self._pacing(job), f"v{job.deck.prefix}tick")
+            self._spice.run_paced(self._pacing(job, inputs), f"v{job.deck.prefix}tick")
         except RuntimeError as error:
             self._channel.send(str(error))
         except LookupError as error:
@@ -54,7 +54,7 @@ class Worker:
             self._channel.send(failure)
         self._spice.unload()
 
-    def _pacing(self, job: Job) -> Pacing:
+    def _pacing(self, job: Job, inputs: Inputs) -> Pacing:
         _, proposed_s = yield 0.0
         if not job.has_circuit:  # no operating point was solved, so make a first point
             step_s = min(proposed_s, 1e-10)
@@ -63,7 +63,9 @@ class Worker:
             proposed_s = answer[1]
         columns, nodes = self._columns(job)
         self._channel.send(Ready(nodes))
-        stepper = Stepper(self._spice, job, self._spice.reader(columns), proposed_s, self._report)
+        stepper = Stepper(
+            self._spice, job, inputs, self._spice.reader(columns), proposed_s, self._report
+        )
         self._stepper = stepper
         while isinstance(order := self._channel.receive(), Order):
             yield from stepper.carry_out(order)

@@ -12,6 +12,7 @@ from lfp_spice.reference.loaded import HEADROOM, LoadedPack, Point, Stretch
 from lfp_spice.reference.radau import Radau
 from lfp_spice.reference.trace import Tracer
 from lfp_spice.simulation.contract import (
+    AT_REST,
     CHARGE,
     EDGE_S,
     ENERGY,
@@ -26,7 +27,6 @@ from lfp_spice.simulation.contract import (
 )
 from lfp_spice.simulation.row_times import RowTimes
 
-_AT_REST = Load.constant(Mode.CURRENT, 0.0)
 _GREATEST_POWER = Limit(slice(HEADROOM, None), 0.0, -1, 1e-12, "", "")
 _VALUES_AT_ONCE = 60_000  # rows are worked out in batches that fit the processor's cache
 
@@ -37,7 +37,7 @@ class ReferenceEngine:
         self._layout = Layout(start.pack.size)
         self._batch = max(1, _VALUES_AT_ONCE // self._layout.width)
         self._now = Point(self._dynamics.initial, np.zeros((1, self._layout.width + 1)))
-        self._load, self._bleed_S = _AT_REST, np.zeros(start.pack.series)
+        self._load, self._bleed_S = AT_REST, np.zeros(start.pack.series)
         self._limits: tuple[Limit, ...] = ()
         self._row_times = RowTimes()
         self._extremes = np.repeat([[np.inf], [-np.inf]], self._layout.width + 1, axis=1)
@@ -68,7 +68,7 @@ class ReferenceEngine:
                 yield Leg(rows[:, :HEADROOM], rows[-1, :HEADROOM])
             yield self._leg(self._rows(stretch, start_s), stop)
         if stop == POWER_LIMIT:  # the next step must not start from the brink
-            self._apply(_AT_REST)
+            self._apply(AT_REST)
 
     @property
     def _time_s(self) -> float:
@@ -86,7 +86,7 @@ class ReferenceEngine:
         if order.load or order.switches:
             self._apply(order.load or self._load)
             if self._now.rows[0, HEADROOM] <= 0:
-                self._apply(_AT_REST)
+                self._apply(AT_REST)
                 self._note(self._now.rows)
                 return POWER_LIMIT
             self._note(self._now.rows)

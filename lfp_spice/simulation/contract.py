@@ -63,6 +63,9 @@ class Load(NamedTuple):
         return Load, tuple(self)
 
 
+AT_REST = Load.constant(Mode.CURRENT, 0.0)
+
+
 class Limit(NamedTuple):
     """Ends the step once any of `columns` comes within `resolution` of `threshold`."""
 

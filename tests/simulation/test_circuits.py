@@ -160,7 +160,7 @@ def test_max_step_bounds_the_solver(write):
     comparison = lfp.cross_check(
         STIFF, "Rest for 100 s", circuit=write("c.cir", "R1 pos 0 9"), max_step_s=0.2
     )
-    assert np.diff(comparison.ngspice.time_s).max() == pytest.approx(0.2)
+    assert np.diff(comparison.ngspice.time_s).max() == pytest.approx(0.2, rel=0.01)
 
 
 @pytest.mark.parametrize("name", ["lfp-18ah", "anr26650m1a"])
