@@ -26,7 +26,8 @@ os.environ |= {
 REQUIREMENTS = {
     "pybamm": "pybamm==26.10.*",
     "thevenin": "thevenin==0.2.1",
-    "liionpack": "liionpack==0.4.0 pybamm==24.9.0 casadi==3.6.7 numpy==1.26.4 scipy==1.14.1 pandas==2.2.3",
+    "liionpack": "liionpack==0.4.0 pybamm==24.9.0 casadi==3.6.7 "
+    "numpy==1.26.4 scipy==1.14.1 pandas==2.2.3",
 }
 # The peers that can run it, and how much faster the reference solver and ngspice must be.
 WORKLOADS = {

@@ -14,7 +14,7 @@ NOISE_V, NOISE_A, PERIOD_S = 2e-3, 0.05, 2.0
 cell, rng = lfp.load_cell("lfp-18ah"), np.random.default_rng(0)
 state = np.array([0.6, 0.0, 0.0])  # SOC and the two RC voltages; the true SOC is 0.95
 covariance = np.diag([0.3, 1e-3, 1e-3]) ** 2
-history = []
+history = [(0.0, 0.95, state[0], covariance[0, 0] ** 0.5)]
 
 
 def lookup(curve, soc):

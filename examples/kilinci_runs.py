@@ -4,7 +4,7 @@ from pathlib import Path
 
 import lfp_spice as lfp
 
-# The cell, its load and its starting SOC; then the paper's final SOC in %, OCV, voltage and current.
+# The cell, its load and starting SOC; then the paper's final SOC in %, OCV, voltage and current.
 RUNS = [
     ("lfp-18ah-rate", "Discharge at 2 Ohm", 1.0, (89.41, 3.304, 3.285, 1.643)),
     ("lfp-18ah", "Discharge at 1.643 A", 1.0, (90.96, 3.307, 3.288, 1.643)),

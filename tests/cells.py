@@ -87,7 +87,7 @@ def random_steps(rng, pack):
         kinds = [
             f"Discharge at {rate} {time} or until {s * rng.uniform(2.7, 3.2):.3f} V",
             f"Charge at {rate} until any cell {rng.uniform(3.35, 3.6):.3f} V",
-            f"Discharge at {rate} until {rng.integers(5, 60)}% SOC or until {0.3 * pack.rated_Ah} Ah",
+            f"Discharge at {rate} until {rng.integers(5, 60)}% SOC or {0.3 * pack.rated_Ah} Ah",
             f"Hold at {s * rng.uniform(3.2, 3.5):.3f} V {time} or until C/20",
             f"Discharge at {watts * rng.uniform(0.2, 2):.2f} W {time}",
             f"Charge at {watts * rng.uniform(0.2, 1):.2f} W {time}",

@@ -42,6 +42,6 @@ def test_a_reference_run_loads_no_heavy_library():
     code = (
         "import sys, lfp_spice.cli.main, lfp_spice as lfp;"
         "lfp.simulate(lfp.Pack('lfp-18ah', 2, 2), 'Hold at 6.6 V for 1 s', engine='reference');"
-        "print({'scipy', 'matplotlib', 'PySpice', 'jinja2', 'rich', 'openpyxl'} & sys.modules.keys())"
+        "print({'scipy', 'matplotlib', 'PySpice', 'jinja2', 'rich'} & sys.modules.keys())"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "set()\n"

@@ -58,3 +58,11 @@ def test_the_fitted_cell_is_current_and_predicts_a_warm_drive_cycle(example, dat
 def test_the_sample_files_load(cli):
     job = f"@{EXAMPLES}/pulse_test.txt", "--pack", EXAMPLES / "pack.toml", "--soc", "0.9"
     assert "Final SOC spread" in cli("run", "lfp-18ah", *job, "--engine", "reference").out
+
+
+def test_the_fitted_cell_cools_once_its_load_stops():
+    result = lfp.simulate("anr26650m1b", ["Discharge at 5C", "Rest for 1 h"], limits=False)
+    assert (
+        result.temperature_C[result.step == 2].max()
+        < result.temperature_C[result.step == 1].max() + 1.5
+    )

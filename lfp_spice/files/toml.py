@@ -28,15 +28,18 @@ class Record(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True):
 def read_toml(path: PathLike) -> dict[str, Any]:
     """The file's top-level table, less its checked `format` key."""
     text, certain = decode(read_bytes(path, MAX_MB))
+    unknown_encoding = InputError(f"{path}: its text is in an unknown encoding. Save it as UTF-8.")
     try:
         table = tomllib.loads(text)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
+        if not certain:
+            raise unknown_encoding from None
         raise InputError(
             f"{path}: not valid TOML: {error}. Write 'key = value', with text in straight "
             "quotes and numbers with a decimal point."
         ) from None
     if not certain and not repr(table).isascii():
-        raise InputError(f"{path}: its text is in an unknown encoding. Save the file as UTF-8.")
+        raise unknown_encoding
     if not table:
         raise InputError(f"{path}: the file is empty. It should start with 'format = {FORMAT}'.")
     version = take(table, "format")

@@ -24,6 +24,7 @@ _SMOOTHING = 0.125  # what one plausible change in an unknown costs, as a share 
 _OUTLIER = 2.0  # errors beyond this many typical ones count linearly, not squared
 _LARGE_DROP_V = 0.03  # a model's error grows with the drop, so rows beyond this count less
 _ACTIVATION_J_PER_MOL = 4e4  # typical, and the unit in which it is fitted
+_FALL_V = 1e-3
 _NUDGE = 1e-5
 
 
@@ -166,6 +167,9 @@ class _Problem:
         # Where the error is mostly noise, a resistance that turns out nearly flat is held flat.
         noise = 2 * (1 - lasting_V / total_V) ** 2 * noise_V / self._smoothing_V
         holds = [max(1, noise / (rms(rows @ self.tables) + 1e-3)) for rows in self._by_soc]
+        rises = self.structure.branch_rises()  # hold flat whichever piece of a branch would fall
+        self._firm = np.concatenate([self._firm, rises[rises @ self.tables < -_FALL_V] / _FALL_V])
+        self._lower = self.structure.lower_bounds(self.tables)
         self._rough = np.concatenate([self._firm, *map(np.multiply, holds, self._by_soc)])
 
 

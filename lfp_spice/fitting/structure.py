@@ -57,12 +57,33 @@ class Structure:
     def current_axes(self) -> list[Array]:
         return [self.r0_current_A] + [self.rc_current_A] * self.pairs
 
-    def lower_bounds(self) -> Array:
+    def lower_bounds(self, so_far: Array | None = None) -> Array:
+        """Given a first solution, no pair's resistance may collapse below its usual level.
+
+        At a fixed time constant that would swell its capacitance, and so create energy and heat.
+        """
         lower = np.full(self.size, 0.01 * self.ohm)
         lower[self.tables[0]] = 0.3 * self.ohm
         lower[self.ocv] = np.append(0.1, 2e-3 * np.diff(self.ocv_soc))  # rising by 2 mV at least
         lower[self.magnitude] = 0
+        if so_far is None:
+            return lower
+        for table in self.tables[1:]:
+            ohm = so_far[table].reshape(len(self.ohm_soc), -1)
+            least = np.full(ohm.shape, max(0.01 * self.ohm, 0.3 * np.median(ohm)))
+            if (knee := int(self.ohm_soc.searchsorted(0.15))) < len(ohm):  # nor fall towards empty
+                least[:knee] = np.maximum(least[:knee], 0.7 * ohm[knee])
+            lower[table] = least.ravel()
         return lower
+
+    def branch_rises(self) -> Array:
+        """Rows for the rise of the charge and discharge branches over each OCV interval, in V."""
+        if not self.has_hysteresis:
+            return np.empty((0, self.size))
+        unknowns = np.eye(self.size)
+        tents = [np.interp(self.ocv_soc, self.ohm_soc, row) for row in np.eye(len(self.ohm_soc))]
+        widening = np.diff(np.array(tents).T, axis=0) @ unknowns[self.magnitude]
+        return np.concatenate([unknowns[self.ocv][1:] + side * widening for side in (1, -1)])
 
     def roughness(self) -> tuple[Array, list[Array]]:
         """Rows that are of order 1 where a table changes by as much as is plausible.

@@ -74,7 +74,9 @@ class Stepper:
             yield from self._jump(AT_REST, {})  # a power has two solutions: leave the low one
         if order.load or order.switches:
             stop = yield from self._jump(order.load, order.switches or {})
-            if stop == POWER_LIMIT:
+            if stop is not None and self._inputs.load.mode is Mode.SOURCE:
+                stop = yield from self._find_branch()
+            elif stop is not None:
                 yield from self._jump(AT_REST, {})
         if stop is None and (order.load or order.switches or order.limits):
             stop = self._watch.met(self._forecast.row)
@@ -106,7 +108,10 @@ class Stepper:
         return bool(row[VOLTAGE] < 0.75 * row[self._layout.ocv].mean() * self._job.pack.series)
 
     def _jump(self, load: Load | None, switches: dict[str, float]) -> Steps:
-        """Ramp to new inputs in next to no time. The ramp lets Newton's method follow."""
+        """Ramp to new inputs in next to no time. The ramp lets Newton's method follow.
+
+        Returns POWER_LIMIT if the solution that it follows comes to an end.
+        """
         inputs, edge_s = self._inputs, max(self._sizer.edge_s, 64 * math.ulp(self._time_s))
         ramps = inputs.change(load, switches, self._forecast.row, self._time_s + edge_s)
         inputs.disarm()
@@ -122,13 +127,30 @@ class Stepper:
             if accepted:
                 self._take_point(self._time_s + step_s, step_s)
                 left_s, step_s = left_s - step_s, 2 * step_s
-            elif inputs.load.mode is Mode.POWER and step_s < 1e-3 * edge_s:
+            elif self._may_fold() and step_s < 1e-3 * edge_s:
                 return POWER_LIMIT
             else:
                 step_s /= 4
+        # So brief a step converges before its heat flow is right, and the trapezoidal rule would
+        # carry that flow into the next. One more, with nothing changing, sets it straight.
+        if self._job.pack.cell.thermal and not self._job.has_circuit and (yield edge_s / 8)[0]:
+            self._take_point(self._time_s + edge_s / 8, edge_s / 8)
         self._forecast.corner()
         self.trail.restart(self._forecast.row)
         return None
+
+    def _may_fold(self) -> bool:
+        mode = self._inputs.load.mode
+        return mode is Mode.POWER or (mode is Mode.SOURCE and not self._job.has_circuit)
+
+    def _find_branch(self) -> Steps:
+        """Where the drop falls with current, a held voltage's solution can vanish. Find the next."""
+        load, current_A = self._inputs.load, self._forecast.row.item(CURRENT)
+        for factor in (0.9, 1.1, 0.75, 1.3, 0.5, 2, 0):
+            yield from self._jump(Load.constant(Mode.CURRENT, factor * current_A), {})
+            if (yield from self._jump(load, {})) is None:
+                return None
+        raise RuntimeError("no current fits this voltage")
 
     def _take_point(self, time_s: float, step_s: float) -> Array:
         """Read the point that ngspice has just accepted, and complete its row."""
@@ -204,8 +226,13 @@ class Stepper:
                 raise RuntimeError("the time step stays too small to go on")
             accepted, self._proposed_s = yield step_s
             if not accepted:
-                if inputs.load.mode is Mode.POWER and step_s <= EDGE_S:
-                    return POWER_LIMIT
+                if step_s <= EDGE_S and self._may_fold():
+                    if inputs.load.mode is Mode.POWER:
+                        return POWER_LIMIT
+                    self.flush()
+                    yield from self._find_branch()
+                    retry_s = math.inf
+                    continue
                 retry_s = step_s / 3 if within_V else ODD * min(step_s / 4, self._proposed_s)
                 sizer.rejected(retry_s)
                 continue

@@ -7,12 +7,14 @@ from lfp_spice.arrays import Array
 from lfp_spice.ngspice.trail import Forecast
 from lfp_spice.simulation.contract import CURRENT, Limit
 
+_KEPT_SHARE = 0.02  # of the distance to a limit, in case the forecast is a little off
 _FAR = 1e6  # resolutions: 0.1 V, 1 K or 1 % SOC
 
 
 class Watch:
     def __init__(self, limits: Sequence[Limit], is_one_cell: bool) -> None:
         self.limits, self._is_one_cell, self.is_far = limits, is_one_cell, False
+        self._nearest = 0.0
         self._scalars = [
             (limit.columns.start, limit.threshold, limit.side / limit.resolution, limit.gate_A)
             for limit in limits
@@ -38,7 +40,7 @@ class Watch:
 
     def met(self, row: Array) -> int | None:
         margins = self.margins(row)
-        nearest = min(margins, default=math.inf)
+        nearest = self._nearest = min(margins, default=math.inf)
         self.is_far = nearest > _FAR
         if nearest > 1:
             return None
@@ -49,15 +51,15 @@ class Watch:
 
         ngspice cannot take back a point, so each step covers most of the distance left.
         """
-        expected = forecast(step_s)
-        if min(self.margins(expected), default=0) >= 0:
+        expected, keep = forecast(step_s), _KEPT_SHARE * self._nearest
+        if min(self.margins(expected), default=math.inf) >= keep:
             return step_s, expected
         safe_s = 0.0
-        while step_s - safe_s > 0.01 * step_s and step_s > least_s:
+        while step_s - safe_s > _KEPT_SHARE * step_s and step_s > least_s:
             trial_s = (safe_s + step_s) / 2 if safe_s else step_s / 4
-            if min(self.margins(forecast(trial_s))) < 0:
+            if min(self.margins(forecast(trial_s))) < keep:
                 step_s = trial_s
             else:
                 safe_s = trial_s
-        step_s = max(0.99 * safe_s, least_s)
+        step_s = max(safe_s, least_s)
         return step_s, forecast(step_s)

@@ -28,7 +28,8 @@ def sweep_figure(sweep: "Sweep") -> Figure:
     for axes, (name, words) in zip(figure.subplots(2, 3).flat, _LABELS.items(), strict=True):
         values = sweep.column(name).round(5)  # a limit that ends every sample is one bar
         if count:
-            axes.hist(values, bins=min(max(int(np.sqrt(count) * 1.5), 5), 60), color=BLUE)
+            bins = min(max(int(np.sqrt(count) * 1.5), 5), 60) | 1  # odd, to centre a lone bar
+            axes.hist(values, bins=bins, color=BLUE)
             for percentile in np.percentile(values, [5, 50, 95]):
                 axes.axvline(percentile, color=RED, linewidth=1, linestyle="--")
         label(axes, "Samples", words)

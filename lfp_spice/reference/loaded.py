@@ -96,9 +96,13 @@ class LoadedPack:
             if unsettled is None or not unsettled.any():
                 cell_V = tangent_V - slope_ohm * next_A
                 return Flow(voltage_V, current_A[:, -1], cell_V, next_A, ocv_V, headroom)
-            if iteration > 3:  # calm the instants that swing to and fro
+            if iteration > 3:  # calm the instants that swing to and fro, or leap
                 swings = (change_A * before_A).sum(axis=1, keepdims=True) < 0
                 damping = np.where(swings, damping / 2, np.minimum(damping * 1.3, 1.0))
+                reach_A = 0.1 * (np.abs(cell_A) + self.pack.cell.rated_Ah)
+                damping = np.minimum(
+                    damping, 1 / np.abs(change_A / reach_A).max(axis=1, keepdims=True).clip(1)
+                )
             cell_A = cell_A + damping * change_A
         raise SimulationError(
             "the reference solver found no currents that fit this load. Check that the cell's "

@@ -91,6 +91,12 @@ def test_faults_are_named(write, old, new, message):
         lfp.load_cell(write("mine.toml", FORMAT_1.replace(old, new)))
 
 
+@pytest.mark.parametrize(("name", "encoding"), [("caf\xe9", "cp1252"), ("\u8868\u793a", "cp932")])
+def test_a_name_in_a_legacy_code_page_is_not_guessed(write, name, encoding):
+    with pytest.raises(lfp.InputError, match="UTF-8"):
+        lfp.load_cell(write("mine.toml", FORMAT_1.replace("mine", name).encode(encoding)))
+
+
 def test_a_negative_lynch_resistance_is_refused(write):
     text = Path(cell_path("anr26650m1a")).read_text().replace("kd0 = -0.4", "kd0 = -4")
     with pytest.raises(lfp.InputError, match=r"rp\.kd0 makes the resistance negative"):

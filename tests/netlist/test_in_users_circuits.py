@@ -92,7 +92,8 @@ def test_switching_at_100_kHz(spice, name, parallel):
     pack = lfp.Pack(name, 1, parallel, spread={"resistance": 0.1, "soc": 0.03, "seed": 2})
     body = (
         "X1 p 0 cell PARAMS: soc0=0.7\nS1 p r g 0 switch\nR1 r 0 0.29\n"
-        ".model switch sw vt=0.5 ron=0.01 roff=1e9\nVg g 0 PULSE(0 1 1u 10n 10n 5u 10u)\n.tran 1u 1m"
+        ".model switch sw vt=0.5 ron=0.01 roff=1e9\n"
+        "Vg g 0 PULSE(0 1 1u 10n 10n 5u 10u)\n.tran 1u 1m"
     )
     volts = spice(body, pack, name="cell")["v(p)"]
     on_V, off_V = (

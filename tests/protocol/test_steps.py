@@ -70,7 +70,10 @@ def test_faults_are_named(text, message):
 
 def test_file_with_nested_repeats_and_a_profile_beside_it(write):
     write("job/load for car.csv", "time_s,current_A\n5,1\n15,3\n")
-    text = "# title\nRest for 1 s\nRepeat 2 times:  # outer\n\tRest for 2 s\n\n\trepeat 2 times:\n\t\tRest for 3 s\nFollow load for car.csv for 25 s\n"
+    text = (
+        "# title\nRest for 1 s\nRepeat 2 times:  # outer\n\tRest for 2 s\n\n"
+        "\trepeat 2 times:\n\t\tRest for 3 s\nFollow load for car.csv for 25 s\n"
+    )
     steps = parse_protocol("@" + write("job/steps.txt", text.encode("utf-16")))
     assert [step.duration_s for step in steps] == [1, 2, 3, 3, 2, 3, 3, 25]
     assert steps[-1].profile.time_s.tolist() == [0, 10, 10, 20, 20, 25]

@@ -73,8 +73,10 @@ def test_controller_sets_sources_and_reads_nodes(write):
 def test_names_that_clash_with_ours_do_no_harm(write):
     write(
         "c.cir",
-        ".subckt lfp_battery a b\nVi a b 1\n.ends\n.global soc out\n.param soc0=0.1 ambient=99 resistance_scale=7\n"
-        "Vlfp_out lfp_top 0 5\nRsoc lfp_top soc 1\nRq soc out 1\nRo out 0 1\nXlfp_pack x 0 lfp_battery\nR1 pos 0 2",
+        ".subckt lfp_battery a b\nVi a b 1\n.ends\n"
+        ".global soc out\n.param soc0=0.1 ambient=99 resistance_scale=7\n"
+        "Vlfp_out lfp_top 0 5\nRsoc lfp_top soc 1\nRq soc out 1\nRo out 0 1\n"
+        "Xlfp_pack x 0 lfp_battery\nR1 pos 0 2",
     )
     attached = lfp.simulate("lfp-18ah", "Rest for 10 s", circuit="c.cir", probes=["soc"])
     step = lfp.simulate("lfp-18ah", "Discharge at 2 Ohm for 10 s")

@@ -104,3 +104,14 @@ def test_period_does_not_change_the_values(engine, name):
     assert fine.steps == coarse.steps
     shared = np.isin(fine.time_s, coarse.time_s)
     np.testing.assert_allclose(fine.voltage_V[shared], coarse.voltage_V, atol=1e-9, rtol=0)
+
+
+def test_a_change_of_mode_does_not_disturb_the_temperature(engine):
+    steps = [
+        "Charge at 3.6 V through 0.1 Ohm for 0.4 s",
+        "Discharge at 4 Ohm for 0.5 s",
+        "Rest for 1 s",
+    ]
+    result = lfp.simulate(simple_cell(rc=[], thermal=THERMAL), steps, soc=0, engine=engine)
+    joules = np.cumsum(0.03 * result.current_A[1:] ** 2 * np.diff(result.time_s))
+    np.testing.assert_allclose(result.temperature_C[1:], 25 + joules / 50, atol=1e-4, rtol=0)

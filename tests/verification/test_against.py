@@ -60,7 +60,8 @@ def test_ltspice_layouts(write, flags):
 
 
 def test_csdf_with_aliases(write):
-    text = "#H\nANALYSIS='Transient Analysis'\n#N\n'V(POS);V(X1:p)'\n'I(V1)'\n#C 0 2\n3.3:1 0:2\n#C 1E0 2\n3.2E0:1\n1:2\n#;\n"
+    text = "#H\nANALYSIS='Transient Analysis'\n#N\n'V(POS);V(X1:p)'\n'I(V1)'\n"
+    text += "#C 0 2\n3.3:1 0:2\n#C 1E0 2\n3.2E0:1\n1:2\n#;\n"
     assert read_waveforms(write("a.csd", text))["v(pos)"].tolist() == [3.3, 3.2]
     with pytest.raises(lfp.InputError, match="cut short"):
         read_waveforms(write("a.csd", text[:-8]))

@@ -99,3 +99,10 @@ def test_check_fails_on_a_broken_template(cli, monkeypatch, name, template, term
 )
 def test_each_tolerance_can_fail_the_check(cli, option):
     assert cli("check", "anr26650m1a", "Discharge at 20 W until 3 V", option, "0").status == 1
+
+
+@pytest.mark.parametrize(("volts", "soc"), [(2.55, 0.45), (1.2, 0.45), (2.5, 0.4), (3.9, 0.35)])
+def test_both_solvers_take_the_same_branch_where_the_drop_is_not_monotonic(volts, soc):
+    assert_passes(
+        lfp.cross_check("lfp-18ah-rate", f"Hold at {volts} V for 20 min", soc=soc, limits=False)
+    )
