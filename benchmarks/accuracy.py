@@ -53,7 +53,7 @@ for method in ("least-squares", "relaxation"):
     (validation,) = lfp.fit(DATA / "waterloo_hppc/HPPC_LFP.csv", method=method).validations
     print(f"| Waterloo HPPC, {method} | itself | best fit | {millivolts(validation)} |")
 print(
-    f"\nRelaxation, largest error within 20-80 % SOC: {validation.within(0.2, 0.8).max_percent:.2f} %\n"
+    f"\nRelaxation, largest within 20-80 % SOC: {validation.within(0.2, 0.8).max_percent:.2f} %\n"
 )
 
 print(

@@ -24,7 +24,7 @@ WIRING = {"connection_ohm": 1e-3, "busbar_ohm": 1e-4}
 
 def cpu_s():
     """Of this process and of its ngspice worker."""
-    total_s = time.process_time()
+    total_s = time.process_time() + sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
     for child in psutil.Process().children():
         fine = Path(f"/proc/{child.pid}/schedstat")  # cpu_times() counts in steps of 10 ms
         total_s += (
@@ -71,9 +71,14 @@ def job(workload, size, folder):
         return CELL, follow(folder, time_s, current_A - current_A.mean()), {"soc": 0.7}
     steady = {"soc": 0.72, "period_s": 1000}
     control = {
+        "idle-circuit-control": lambda reading: {"Vsupply": 3.286},
+        "busy-circuit-control": lambda reading: {"Vsupply": 1.286 if reading.time_s % 2 else 5.286},
         "idle-control": lambda reading: None,
         "busy-control": lambda reading: {"current_A": 2.0 if reading.time_s % 2 else -2.0},
     }
+    if "circuit" in workload:
+        (circuit := Path(folder, "load.cir")).write_text("Vsupply a 0 3.286\nR1 a pos 1")
+        steady["circuit"] = circuit
     return CELL, f"Rest for {size} s", steady | {"controller": control[workload]}
 
 

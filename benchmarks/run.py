@@ -43,6 +43,8 @@ GROWTH = [
     ("reference", "rows", 100_000),
     ("ngspice", "steps", 1000),
     ("ngspice", "rows", 10_000),
+    ("ngspice", "idle-circuit-control", 10_000),
+    ("ngspice", "busy-circuit-control", 10_000),
     *(
         (engine, f"{kind}-control", 10_000)
         for engine in ("ngspice", "reference")
@@ -75,6 +77,13 @@ def measure(solver, *arguments):
     return json.loads(done.stdout.splitlines()[-1])
 
 
+def quickest(solvers, workload):
+    """Short workloads take turns several times, so that a busy moment favours nobody."""
+    turns = 5 if workload in ("constant", "cycle") else 1
+    rounds = [{solver: measure(solver, workload) for solver in solvers} for _ in range(turns)]
+    return {s: min((r[s] for r in rounds), key=lambda report: report["seconds"]) for s in solvers}
+
+
 def row(*cells):
     print("|", " | ".join(map(str, cells)), "|", flush=True)
 
@@ -97,9 +106,7 @@ def peers():
     heading("Workload", "Solver", "CPU (ms)", "Memory (MB)", "Error (mV a cell)", "Ratio", "Target")
     reports = {}
     for workload, (names, *targets) in WORKLOADS.items():
-        found = reports[workload] = {
-            s: measure(s, workload) for s in [*names, "reference", "ngspice"]
-        }
+        found = reports[workload] = quickest([*names, "reference", "ngspice"], workload)
         fastest_s = min(found[name]["seconds"] for name in names)
         for (solver, report), target in zip(
             found.items(), [None] * len(names) + targets, strict=True

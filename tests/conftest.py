@@ -3,14 +3,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 import pytest
-from hypothesis import HealthCheck, settings
 
 from lfp_spice.cli.main import main
-
-settings.register_profile(
-    "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=HealthCheck
-)
-settings.load_profile("seeded")
 
 DATA = Path(os.environ.get("LFP_SPICE_DATA", Path(__file__).parents[2] / "shared" / "data"))
 

@@ -28,7 +28,13 @@ def reachable(package):
 
 
 def test_no_import_cycles():
-    assert len(list(graphlib.TopologicalSorter(IMPORTS).static_order())) >= len(IMPORTS)
+    graphlib.TopologicalSorter(IMPORTS).prepare()  # raises on a cycle
+    packages = {name.partition(".")[0] for name in IMPORTS if "." in name}
+    graph = {package: reachable(package) - {package} for package in packages}
+    order = list(graphlib.TopologicalSorter(graph).static_order())
+    assert (
+        order.index("cell") < order.index("engine") < order.index("simulation") < order.index("cli")
+    )
 
 
 @pytest.mark.parametrize(

@@ -3,10 +3,10 @@
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
+from lfp_spice.engine.contract import Start
+from lfp_spice.engine.row_times import ends_only
 from lfp_spice.errors import InputError, SimulationError
 from lfp_spice.protocol.step import Step
-from lfp_spice.simulation.contract import Start
-from lfp_spice.simulation.row_times import ends_only
 from lfp_spice.simulation.simulate import run
 
 FIGURES = (

@@ -1,1 +1,1 @@
-"""SPICE text: subcircuits, test benches, symbols and the user's own circuit."""
+"""SPICE text: subcircuits, the deck that ngspice runs, and the user's own circuit."""

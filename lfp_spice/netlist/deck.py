@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
+from lfp_spice.engine.contract import Start
 from lfp_spice.netlist.circuit import Circuit
 from lfp_spice.netlist.dialect import DIALECTS
 from lfp_spice.netlist.library import Library
@@ -12,7 +13,6 @@ from lfp_spice.netlist.templates import render
 from lfp_spice.netlist.text import ODD
 from lfp_spice.pack.model import Pack
 from lfp_spice.protocol.step import Mode, Step
-from lfp_spice.simulation.contract import Start
 
 # Semiconductors need SPICE's usual tolerance, and brief edges need their breakpoints kept.
 _FOR_CIRCUITS = {"reltol": 1e-3, "trtol": 1.0, "chgtol": 1e-12, "minbreak": 1e-14}

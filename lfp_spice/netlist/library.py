@@ -6,12 +6,12 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from lfp_spice.cell.model import COLDEST_C, GAS_CONSTANT_J_PER_MOL_K, HYSTERESIS_TAPER
+from lfp_spice.engine.contract import Start
 from lfp_spice.netlist.dialect import Dialect
 from lfp_spice.netlist.templates import render
 from lfp_spice.netlist.text import number, wrapped
 from lfp_spice.netlist.wiring import Wiring, wire
 from lfp_spice.pack.model import Pack
-from lfp_spice.simulation.contract import Start
 
 
 @dataclass(frozen=True)

@@ -25,7 +25,9 @@ def words(log: Sequence[str], circuit: Circuit | None) -> str:
     text = " | ".join(filter(None, lines if len(lines) < 9 else [*lines[:5], "...", *lines[-3:]]))
     if circuit:
         text = re.sub(rf"(?i)[vb]?{circuit.prefix}(?:own|mid|meter)_", "", text)
-    return re.sub(r"(?i) (?:on line|line no\.) \d+(?: or its substitute)?", "", text)[:1000]
+    return re.sub(r"(?i) (?:on line|line no\.) \d+(?: or its substitute)?", "", text)[:1000].rstrip(
+        "."
+    )
 
 
 def mid_run(log: Sequence[str], circuit: Circuit | None) -> SimulationError:

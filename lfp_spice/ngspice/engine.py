@@ -6,13 +6,13 @@ from typing import Any, Self
 import numpy as np
 
 from lfp_spice.arrays import Array
+from lfp_spice.engine.contract import Leg, Order, Start
 from lfp_spice.errors import InputError
 from lfp_spice.netlist.circuit import Circuit
 from lfp_spice.netlist.deck import build_deck
 from lfp_spice.ngspice import diagnosis, pool
 from lfp_spice.ngspice.messages import Failure, Job, Ready
 from lfp_spice.protocol.step import Mode, Step
-from lfp_spice.simulation.contract import Leg, Order, Start
 
 MAX_CELLS = 10_000
 

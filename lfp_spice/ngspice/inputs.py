@@ -3,9 +3,9 @@
 import bisect
 
 from lfp_spice.arrays import Array
+from lfp_spice.engine.contract import AT_REST, CURRENT, VOLTAGE, Load
 from lfp_spice.netlist.deck import Deck
 from lfp_spice.protocol.step import Mode
-from lfp_spice.simulation.contract import AT_REST, CURRENT, VOLTAGE, Load
 
 Ramp = tuple[bytes, float, float]  # a source, its present value and its next
 

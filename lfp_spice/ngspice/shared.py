@@ -93,6 +93,10 @@ class Ngspice(NgSpiceShared):  # type: ignore[misc]
         """A breakpoint makes the next step backward Euler, which damps ringing after a jump."""
         self._library.ngSpice_SetBkpt(self.time_s + after_s)
 
+    def has_point(self) -> bool:
+        vector = self._library.ngGet_Vec_Info(b"time")
+        return bool(vector != ffi.NULL and vector.v_length)
+
     def vector_names(self) -> list[str]:
         names = self._library.ngSpice_AllVecs(self._library.ngSpice_CurPlot())
         found: list[str] = []

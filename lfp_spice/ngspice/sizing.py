@@ -12,11 +12,11 @@ import numpy as np
 
 from lfp_spice.arrays import Array
 from lfp_spice.cell.model import TheveninCell
+from lfp_spice.engine.contract import CURRENT, EDGE_S, SOC, VOLTAGE, Layout, Load
 from lfp_spice.netlist.text import ODD
 from lfp_spice.ngspice.messages import Job
 from lfp_spice.ngspice.trail import Forecast
 from lfp_spice.protocol.step import Mode
-from lfp_spice.simulation.contract import CURRENT, EDGE_S, SOC, VOLTAGE, Layout, Load
 
 _FORECAST_V, _TRIP_V = 2e-6, 2e-5  # aimed for, and put up with, for each cell in series
 _SMALL_DROP_V = 0.005

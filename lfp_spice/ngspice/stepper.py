@@ -11,16 +11,7 @@ import time
 from collections.abc import Callable, Generator
 
 from lfp_spice.arrays import Array
-from lfp_spice.netlist.text import ODD
-from lfp_spice.ngspice.inputs import Inputs
-from lfp_spice.ngspice.messages import Job
-from lfp_spice.ngspice.shared import Ngspice
-from lfp_spice.ngspice.sizing import StepSizer
-from lfp_spice.ngspice.stride import StridePlanner, Strides
-from lfp_spice.ngspice.trail import Forecast, Trail
-from lfp_spice.ngspice.watch import Watch
-from lfp_spice.protocol.step import Mode
-from lfp_spice.simulation.contract import (
+from lfp_spice.engine.contract import (
     AT_REST,
     CHARGE,
     CURRENT,
@@ -34,6 +25,15 @@ from lfp_spice.simulation.contract import (
     Load,
     Order,
 )
+from lfp_spice.netlist.text import ODD
+from lfp_spice.ngspice.inputs import Inputs
+from lfp_spice.ngspice.messages import Job
+from lfp_spice.ngspice.shared import Ngspice
+from lfp_spice.ngspice.sizing import StepSizer
+from lfp_spice.ngspice.stride import StridePlanner, Strides
+from lfp_spice.ngspice.trail import Forecast, Trail
+from lfp_spice.ngspice.watch import Watch
+from lfp_spice.protocol.step import Mode
 
 Steps = Generator[float, tuple[bool, float], int | None]  # returns what stopped the step
 Report = Callable[[Array, Array, int | None, bool], None]  # rows, now, stop, is it the last leg
@@ -144,7 +144,7 @@ class Stepper:
         return mode is Mode.POWER or (mode is Mode.SOURCE and not self._job.has_circuit)
 
     def _find_branch(self) -> Steps:
-        """Where the drop falls with current, a held voltage's solution can vanish. Find the next."""
+        """Where the drop falls with current, a hold's solution can vanish. Find the next."""
         load, current_A = self._inputs.load, self._forecast.row.item(CURRENT)
         for factor in (0.9, 1.1, 0.75, 1.3, 0.5, 2, 0):
             yield from self._jump(Load.constant(Mode.CURRENT, factor * current_A), {})

@@ -11,11 +11,11 @@ import numpy as np
 
 from lfp_spice.arrays import Array
 from lfp_spice.cell.model import TheveninCell
+from lfp_spice.engine.contract import SOC, VOLTAGE, Layout, Limit, Load
+from lfp_spice.engine.row_times import RowTimes
 from lfp_spice.ngspice.messages import Job
 from lfp_spice.pack.model import Pack
 from lfp_spice.protocol.step import Mode
-from lfp_spice.simulation.contract import SOC, VOLTAGE, Layout, Limit, Load
-from lfp_spice.simulation.row_times import RowTimes
 
 _BLOCK_ROWS = 400
 _MAX_SHARE_OF_TAU = 0.02

@@ -3,8 +3,8 @@
 import numpy as np
 
 from lfp_spice.arrays import Array
-from lfp_spice.simulation.contract import TIME
-from lfp_spice.simulation.row_times import RowTimes
+from lfp_spice.engine.contract import TIME
+from lfp_spice.engine.row_times import RowTimes
 
 
 class Forecast:

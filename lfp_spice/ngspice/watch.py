@@ -4,8 +4,8 @@ import math
 from collections.abc import Sequence
 
 from lfp_spice.arrays import Array
+from lfp_spice.engine.contract import CURRENT, Limit
 from lfp_spice.ngspice.trail import Forecast
-from lfp_spice.simulation.contract import CURRENT, Limit
 
 _KEPT_SHARE = 0.02  # of the distance to a limit, in case the forecast is a little off
 _FAR = 1e6  # resolutions: 0.1 V, 1 K or 1 % SOC

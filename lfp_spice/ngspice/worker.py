@@ -8,11 +8,11 @@ import numpy as np
 
 from lfp_spice.arrays import Array
 from lfp_spice.child import Channel, to_parent
+from lfp_spice.engine.contract import Order
 from lfp_spice.ngspice.inputs import Inputs
 from lfp_spice.ngspice.messages import Failure, Job, Ready
 from lfp_spice.ngspice.shared import Ngspice, Pacing
 from lfp_spice.ngspice.stepper import Stepper
-from lfp_spice.simulation.contract import Order
 
 _ROUTINE = re.compile(
     r"stderr (Note: |Using |Trying gmin|Supplies reduced|Warning: .*(step|increment)"
@@ -61,6 +61,10 @@ class Worker:
             while not (answer := (yield step_s))[0]:
                 step_s /= 4
             proposed_s = answer[1]
+        while (
+            not self._spice.has_point()
+        ):  # ngspice may use a transient to find its operating point
+            _, proposed_s = yield proposed_s
         columns, nodes = self._columns(job)
         self._channel.send(Ready(nodes))
         stepper = Stepper(

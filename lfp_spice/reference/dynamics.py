@@ -10,9 +10,9 @@ import numpy as np
 
 from lfp_spice.arrays import Array
 from lfp_spice.cell.model import HYSTERESIS_TAPER
+from lfp_spice.engine.contract import Start
 from lfp_spice.reference.elements import elements_of
 from lfp_spice.reference.thevenin import Lookup
-from lfp_spice.simulation.contract import Start
 
 
 class Dynamics:

@@ -5,13 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from lfp_spice.arrays import Array
-from lfp_spice.protocol.step import Mode
-from lfp_spice.reference.dynamics import Dynamics
-from lfp_spice.reference.events import first_event, margins
-from lfp_spice.reference.loaded import HEADROOM, LoadedPack, Point, Stretch
-from lfp_spice.reference.radau import Radau
-from lfp_spice.reference.trace import Tracer
-from lfp_spice.simulation.contract import (
+from lfp_spice.engine.contract import (
     AT_REST,
     CHARGE,
     EDGE_S,
@@ -25,7 +19,13 @@ from lfp_spice.simulation.contract import (
     Order,
     Start,
 )
-from lfp_spice.simulation.row_times import RowTimes
+from lfp_spice.engine.row_times import RowTimes
+from lfp_spice.protocol.step import Mode
+from lfp_spice.reference.dynamics import Dynamics
+from lfp_spice.reference.events import first_event, margins
+from lfp_spice.reference.loaded import HEADROOM, LoadedPack, Point, Stretch
+from lfp_spice.reference.radau import Radau
+from lfp_spice.reference.trace import Tracer
 
 _GREATEST_POWER = Limit(slice(HEADROOM, None), 0.0, -1, 1e-12, "", "")
 _VALUES_AT_ONCE = 60_000  # rows are worked out in batches that fit the processor's cache

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from lfp_spice.arrays import Array
+from lfp_spice.engine.contract import CURRENT, EDGE_S, TIME, Limit
 from lfp_spice.reference.loaded import Point, Stretch
-from lfp_spice.simulation.contract import CURRENT, EDGE_S, TIME, Limit
 
 
 def margins(limits: Sequence[Limit], rows: Array) -> Array:

@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from lfp_spice.arrays import Array
+from lfp_spice.engine.contract import CHARGE, CURRENT, ENERGY, SOC, TIME, VOLTAGE, Layout, Load
 from lfp_spice.errors import SimulationError
 from lfp_spice.protocol.step import Mode
 from lfp_spice.reference.dynamics import Dynamics
 from lfp_spice.reference.network import Loop, Network
-from lfp_spice.simulation.contract import CHARGE, CURRENT, ENERGY, SOC, TIME, VOLTAGE, Layout, Load
 
 HEADROOM = -1  # our rows have one more column, which reaches zero at the greatest power
 NUDGE_A = 1e-6

@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from lfp_spice.arrays import Array
+from lfp_spice.engine.contract import CHARGE, ENERGY, TIME
 from lfp_spice.errors import SimulationError
 from lfp_spice.reference.loaded import NUDGE_A, Flow, LoadedPack, Point, Stretch
-from lfp_spice.simulation.contract import CHARGE, ENERGY, TIME
 
 _NODES = np.append(np.sort(np.roots([35, -45, 15, -1])), 1.0)
 _POWERS = np.arange(1, 5)

@@ -9,9 +9,9 @@ settled by repeating the sweep.
 import numpy as np
 
 from lfp_spice.arrays import Array, recurrence, running_integral
+from lfp_spice.engine.contract import CHARGE, CURRENT, ENERGY, TIME, VOLTAGE
 from lfp_spice.reference import hysteresis
 from lfp_spice.reference.loaded import LoadedPack, Point, Stretch
-from lfp_spice.simulation.contract import CHARGE, CURRENT, ENERGY, TIME, VOLTAGE
 
 _MAX_SOC_WINDOW = 0.5  # bounds the work thrown away when a limit ends the step
 _MAX_SOC_INTERVAL = 0.004  # so that no limit is crossed and crossed back unseen

@@ -1,1 +1,1 @@
-"""The one protocol runner, its contract with the engines, and its result."""
+"""`simulate`, the one protocol runner, and its result."""

@@ -6,8 +6,8 @@ import numpy as np
 
 from lfp_spice.arrays import Array
 from lfp_spice.cell.model import TheveninCell
+from lfp_spice.engine.contract import Layout, Start
 from lfp_spice.pack.model import Pack
-from lfp_spice.simulation.contract import Layout, Start
 from lfp_spice.simulation.result import StepResult
 
 

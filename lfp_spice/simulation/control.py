@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 
 from lfp_spice.arrays import Array
+from lfp_spice.engine.contract import CURRENT, VOLTAGE, Layout
 from lfp_spice.errors import InputError, suggest
 from lfp_spice.files.text import PathLike, read_text
 from lfp_spice.pack.model import Pack
-from lfp_spice.simulation.contract import CURRENT, VOLTAGE, Layout
 
 
 class Reading:

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from lfp_spice.arrays import Array
+from lfp_spice.engine.contract import CHARGE, CURRENT, ENERGY, SOC, VOLTAGE, Layout, Limit
 from lfp_spice.pack.model import Pack
 from lfp_spice.protocol.step import Condition, Mode, Step
-from lfp_spice.simulation.contract import CHARGE, CURRENT, ENERGY, SOC, VOLTAGE, Layout, Limit
 
 _VOLT, _SOC, _KELVIN = 1e-7, 1e-8, 1e-6  # how closely a limit is met
 _HOLD_SLACK_V = 2e-6  # so that holding exactly at a limit does not trip it

@@ -5,10 +5,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from lfp_spice.arrays import Array
-from lfp_spice.errors import SimulationError
-from lfp_spice.protocol.step import Mode, Step
-from lfp_spice.simulation import cautions
-from lfp_spice.simulation.contract import (
+from lfp_spice.engine.contract import (
     CHARGE,
     ENERGY,
     POWER_LIMIT,
@@ -22,11 +19,14 @@ from lfp_spice.simulation.contract import (
     Order,
     Start,
 )
+from lfp_spice.engine.row_times import RowTimes
+from lfp_spice.errors import SimulationError
+from lfp_spice.protocol.step import Mode, Step
+from lfp_spice.simulation import cautions
 from lfp_spice.simulation.control import ControlLoop
 from lfp_spice.simulation.limits import limiting_cell, step_limits
 from lfp_spice.simulation.recorder import Recorder
 from lfp_spice.simulation.result import Result, StepResult
-from lfp_spice.simulation.row_times import RowTimes
 from lfp_spice.simulation.schedule import Schedule, horizon_s
 
 Progress = Callable[[float, str], None]  # the fraction done, and a few words

@@ -1,16 +1,17 @@
 """How long steps may take, and which rows they get, within the limits on size."""
 
+import collections
 import math
 from collections.abc import Sequence
 
 import numpy as np
 
 from lfp_spice.arrays import Array
+from lfp_spice.engine.row_times import RowTimes
 from lfp_spice.errors import InputError
 from lfp_spice.pack.model import Pack
 from lfp_spice.protocol.amounts import MAX_DURATION_S
 from lfp_spice.protocol.step import Mode, Step
-from lfp_spice.simulation.row_times import RowTimes
 
 MAX_ROWS = 10_000_000
 MAX_CELL_ROWS = 50_000_000  # rows times cells, where each cell's traces are kept
@@ -48,17 +49,18 @@ class Schedule:
     ) -> None:
         self._pack, self._period_s, self._least_rows = pack, period_s, 1000 if dense else 10
         self.max_rows = min(MAX_ROWS, MAX_CELL_ROWS // pack.size if per_cell else MAX_ROWS)
-        lengths_s = [expected_s(step, pack) for step in steps]
-        self.total_s = sum(lengths_s)
+        counts = collections.Counter(steps)
+        self.total_s = sum(count * expected_s(step, pack) for step, count in counts.items())
         self._usual_s = 1.0
         while self.total_s / self._usual_s > self.max_rows / 10:
             self._usual_s *= 10
         rows = 0.0
-        for step, length_s in zip(steps, lengths_s, strict=True):
+        for step, count in counts.items():
             if step.profile and not (period_s or step.period_s):
-                rows += len(step.profile.time_s)
+                rows += count * len(step.profile.time_s)
             else:  # a condition may end the step much sooner
-                rows += 1 + length_s / self._spacing_s(step) / (10 if step.conditions else 1)
+                length_s = expected_s(step, pack) / (10 if step.conditions else 1)
+                rows += count * (1 + length_s / self._spacing_s(step))
         self.require_room(rows)
 
     def require_room(self, rows: float) -> None:

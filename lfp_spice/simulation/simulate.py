@@ -6,6 +6,8 @@ from collections.abc import Sequence
 
 from lfp_spice.arrays import Array
 from lfp_spice.cell.model import COLDEST_C
+from lfp_spice.engine.contract import Engine, Start
+from lfp_spice.engine.row_times import RowTimes
 from lfp_spice.errors import InputError, suggest, warn
 from lfp_spice.files.text import PathLike, write_text
 from lfp_spice.netlist.circuit import Circuit
@@ -16,11 +18,9 @@ from lfp_spice.protocol.amounts import checked_duration_s, parse_soc
 from lfp_spice.protocol.file import Steps, parse_protocol
 from lfp_spice.protocol.step import Profile, Step
 from lfp_spice.reference.engine import ReferenceEngine
-from lfp_spice.simulation.contract import Engine, Start
 from lfp_spice.simulation.control import Controller, ControlLoop, load_controller
 from lfp_spice.simulation.recorder import Recorder
 from lfp_spice.simulation.result import Result
-from lfp_spice.simulation.row_times import RowTimes
 from lfp_spice.simulation.runner import Progress, RowPlan, Runner
 from lfp_spice.simulation.schedule import Schedule
 

@@ -3,13 +3,13 @@
 import functools
 from collections.abc import Sequence
 
+from lfp_spice.engine.row_times import RowTimes
 from lfp_spice.errors import InputError, warn
-from lfp_spice.exporting import solve_bench
+from lfp_spice.exporting.export import solve_bench
 from lfp_spice.files.text import PathLike
 from lfp_spice.pack.model import Battery
 from lfp_spice.protocol.file import Steps, parse_protocol
 from lfp_spice.simulation.control import Controller
-from lfp_spice.simulation.row_times import RowTimes
 from lfp_spice.simulation.runner import Progress
 from lfp_spice.simulation.simulate import make_start, run
 from lfp_spice.verification import pairing

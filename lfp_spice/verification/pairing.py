@@ -3,13 +3,13 @@
 import numpy as np
 
 from lfp_spice.arrays import Array
+from lfp_spice.engine.contract import Start
+from lfp_spice.engine.row_times import RowTimes
 from lfp_spice.errors import InputError
+from lfp_spice.exporting.bench import Bench
 from lfp_spice.files.text import PathLike
-from lfp_spice.netlist.bench import Bench
 from lfp_spice.protocol.step import Profile, Step
-from lfp_spice.simulation.contract import Start
 from lfp_spice.simulation.result import Result
-from lfp_spice.simulation.row_times import RowTimes
 from lfp_spice.simulation.simulate import replay, run
 from lfp_spice.verification.comparison import Paired
 from lfp_spice.verification.waveforms import read_waveforms

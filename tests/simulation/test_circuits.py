@@ -93,6 +93,7 @@ def test_names_that_clash_with_ours_do_no_harm(write):
         ("R2 pos 0 abc", "abc"),
         ("B1 a 0 V=pwl(time, 1,1, 0,0)", "(?i)pwl"),
         ("B1 a 0 V=nosuch(3)", "nosuch"),
+        ("V1 x 0 1\nV2 x 0 2", "singular"),
         ("Q1 pos", "(?i)q1"),
         ("R2 tap7 0 1", "no tap7"),
         (".include gone.lib", "cannot find"),

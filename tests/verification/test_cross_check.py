@@ -4,8 +4,6 @@ import jinja2
 import numpy as np
 import pytest
 from cells import BUILTIN, follow, random_cell, random_steps
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
 import lfp_spice as lfp
 from lfp_spice.netlist import templates
@@ -17,11 +15,10 @@ def assert_passes(comparison):
     assert comparison.passed, (comparison.differences, comparison.step_lengths)
 
 
-@settings(max_examples=100)
-@given(seed=st.integers(0, 2**32), soc=st.floats(0.02, 0.98), ambient_C=st.integers(-10, 45))
-def test_random_cells_and_protocols(seed, soc, ambient_C):
+@pytest.mark.parametrize("seed", range(100))
+def test_random_cells_and_protocols(seed):
     rng = np.random.default_rng(seed)
-    pack = lfp.Pack(random_cell(rng))
+    pack, soc, ambient_C = lfp.Pack(random_cell(rng)), rng.uniform(0, 1), rng.uniform(-10, 45)
     assert_passes(lfp.cross_check(pack, random_steps(rng, pack), soc=soc, ambient_C=ambient_C))
 
 

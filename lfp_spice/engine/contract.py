@@ -7,9 +7,9 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from lfp_spice.arrays import Array
+from lfp_spice.engine.row_times import RowTimes
 from lfp_spice.pack.model import Pack
 from lfp_spice.protocol.step import Mode
-from lfp_spice.simulation.row_times import RowTimes
 
 # A row holds these pack values, then the blocks of `Layout`.
 # Time (s), charge (Ah) and energy (Wh) count from the start of the step.

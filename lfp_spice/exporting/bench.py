@@ -7,13 +7,13 @@ from dataclasses import replace
 import numpy as np
 
 from lfp_spice.arrays import Array
+from lfp_spice.engine.contract import Start
 from lfp_spice.errors import InputError
 from lfp_spice.netlist.library import Library
 from lfp_spice.netlist.templates import render
 from lfp_spice.netlist.text import ODD, wrapped
 from lfp_spice.protocol.profile import lasting
 from lfp_spice.protocol.step import Mode, Step
-from lfp_spice.simulation.contract import Start
 from lfp_spice.simulation.result import StepResult
 
 MAX_POINTS = 2_000_000

@@ -3,17 +3,17 @@
 import re
 from pathlib import Path
 
+from lfp_spice.engine.contract import Start
+from lfp_spice.engine.row_times import ends_only
 from lfp_spice.errors import InputError, warn
+from lfp_spice.exporting.bench import Bench
 from lfp_spice.files.text import PathLike, write_text
-from lfp_spice.netlist.bench import Bench
 from lfp_spice.netlist.dialect import DIALECTS, dialect_named
 from lfp_spice.netlist.library import Library
 from lfp_spice.netlist.templates import render
 from lfp_spice.netlist.text import identifier
 from lfp_spice.pack.model import Battery
 from lfp_spice.protocol.file import Steps, parse_protocol
-from lfp_spice.simulation.contract import Start
-from lfp_spice.simulation.row_times import ends_only
 from lfp_spice.simulation.simulate import make_start, run
 
 

@@ -1,0 +1,1 @@
+"""`export`: libraries, symbols and test benches for other simulators."""
