@@ -5,7 +5,6 @@ the interpolated rows accurate. Where a table bends without warning, the deck's 
 ngspice reject the step, and a shorter one is tried.
 """
 
-import bisect
 import math
 
 import numpy as np
@@ -14,6 +13,7 @@ from lfp_spice.arrays import Array
 from lfp_spice.cell.model import TheveninCell
 from lfp_spice.engine.contract import CURRENT, EDGE_S, SOC, VOLTAGE, Layout, Load
 from lfp_spice.netlist.text import ODD
+from lfp_spice.ngspice.bends import Bends
 from lfp_spice.ngspice.messages import Job
 from lfp_spice.ngspice.trail import Forecast
 from lfp_spice.protocol.step import Mode
@@ -24,6 +24,7 @@ _SMALL_DROP_V = 0.005
 # factors: a little in general, and more where time steps are costly or very many.
 _CURRENT_SLACK, _COSTLY_SLACK = 2.5, 25.0
 _LARGE_PACK, _LONG_PROFILE = 100, 100
+_CLOSE = 1e4  # resolutions from a limit: 1 mV, or 0.01 % SOC
 _REACH = 1000  # a forecast may run this many times further than the points it rests on
 
 
@@ -47,9 +48,7 @@ class StepSizer:
         # It cannot see a bend in a table of capacity over SOC at all.
         is_blind = isinstance(cell, TheveninCell) and cell.capacity_Ah.soc
         self._longest_As = 1e-3 * 3600 * pack.usable_Ah if is_blind else math.inf
-        # With more cells or more corners, leaving them to the tripwire is cheaper.
-        is_simple = pack.size == 1 and len(cell.soc_bends) < 200 and not job.has_circuit
-        self._bends = cell.soc_bends if is_simple else []
+        self._bends = Bends(job, forecast, self._first_s)
 
     def set_load(self, load: Load) -> None:
         job, self._is_source = self._job, load.mode is Mode.SOURCE
@@ -60,13 +59,13 @@ class StepSizer:
             is_plain = load.mode is Mode.CURRENT and not job.has_circuit
             self._far_slack = _CURRENT_SLACK if is_plain else 1.0
 
-    def propose(self, left_s: float, ngspice_s: float) -> float:
-        """The next step, given the time left in this smooth span and ngspice's own proposal."""
-        forecast, job, bend_s = self._forecast, self._job, self._bend_s()
+    def propose(self, left_s: float, ngspice_s: float, margin: float) -> float:
+        """The next step, from the time left, ngspice's proposal and the nearest limit."""
+        forecast, job, bend_s = self._forecast, self._job, self._bends.longest_s()
         if forecast.degree:
             step_s = min(self._next_s[forecast.degree], _REACH * forecast.span_s)
-        else:  # a short step, to learn the slope
-            step_s = min(self._first_s, 1.01 * left_s / _REACH)
+        else:  # a short step to learn the slope. It is blind, so shorter still next to a limit
+            step_s = min(self._first_s * min(margin / _CLOSE, 1), 1.01 * left_s / _REACH)
         step_s = min(step_s, self._longest_As / (abs(forecast.row.item(CURRENT)) + 1e-30))
         step_s = min(max(step_s, self.floor_s), job.max_step_s)
         if job.has_circuit:
@@ -75,20 +74,6 @@ class StepSizer:
             if job.has_breakpoints or not is_growing:
                 step_s = min(step_s, ngspice_s * (ODD if is_growing else 1))
         return min(left_s if step_s >= (1 - 1e-9) * left_s else min(step_s, left_s / 2), bend_s)
-
-    def _bend_s(self) -> float:
-        """The time until a lone cell meets a corner of its tables. On one, start afresh."""
-        forecast, bends = self._forecast, self._bends
-        rate = forecast.slope.item(SOC) if bends and forecast.degree else 0.0
-        if abs(rate) * self._first_s < 1e-10:  # too slow to get clear of the corner
-            return math.inf
-        soc = forecast.row.item(SOC)
-        ahead = bisect.bisect_left(bends, soc - math.copysign(1e-12, rate)) - (rate < 0)
-        bend_s = (bends[ahead] - soc) / rate if 0 <= ahead < len(bends) else math.inf
-        if bend_s > 1e-2 * self._first_s:
-            return float(bend_s)
-        forecast.corner()
-        return math.inf
 
     def trip_V(self, step_s: float) -> float | None:
         """How far this step may stray from its forecast, or None if it cannot be guarded."""

@@ -210,7 +210,9 @@ class Stepper:
         least_s, retry_s, stalls = max(1e-3 * sizer.edge_s, 16 * math.ulp(end_s)), math.inf, 0
         while (left_s := end_s - self._time_s) > 16 * math.ulp(end_s):
             wanted_s = (
-                left_s if self._is_one_stride(end_s) else sizer.propose(left_s, self._proposed_s)
+                left_s
+                if self._is_one_stride(end_s)
+                else sizer.propose(left_s, self._proposed_s, self._watch.nearest)
             )
             step_s, degree, expected, within_V = min(wanted_s, retry_s), forecast.degree, None, None
             inputs.disarm()

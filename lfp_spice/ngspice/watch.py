@@ -7,14 +7,15 @@ from lfp_spice.arrays import Array
 from lfp_spice.engine.contract import CURRENT, Limit
 from lfp_spice.ngspice.trail import Forecast
 
-_KEPT_SHARE = 0.02  # of the distance to a limit, in case the forecast is a little off
+# The share of the distance to a limit that a step leaves in hand, by the forecast's degree.
+_KEPT_SHARE = (1.0, 0.3, 0.03)
 _FAR = 1e6  # resolutions: 0.1 V, 1 K or 1 % SOC
 
 
 class Watch:
     def __init__(self, limits: Sequence[Limit], is_one_cell: bool) -> None:
         self.limits, self._is_one_cell, self.is_far = limits, is_one_cell, False
-        self._nearest = 0.0
+        self.nearest = 0.0  # the least margin at the last point
         self._scalars = [
             (limit.columns.start, limit.threshold, limit.side / limit.resolution, limit.gate_A)
             for limit in limits
@@ -40,7 +41,7 @@ class Watch:
 
     def met(self, row: Array) -> int | None:
         margins = self.margins(row)
-        nearest = self._nearest = min(margins, default=math.inf)
+        nearest = self.nearest = min(margins, default=math.inf)
         self.is_far = nearest > _FAR
         if nearest > 1:
             return None
@@ -51,11 +52,11 @@ class Watch:
 
         ngspice cannot take back a point, so each step covers most of the distance left.
         """
-        expected, keep = forecast(step_s), _KEPT_SHARE * self._nearest
+        expected, keep = forecast(step_s), _KEPT_SHARE[forecast.degree] * self.nearest
         if min(self.margins(expected), default=math.inf) >= keep:
             return step_s, expected
         safe_s = 0.0
-        while step_s - safe_s > _KEPT_SHARE * step_s and step_s > least_s:
+        while step_s - safe_s > 0.02 * step_s and step_s > least_s:
             trial_s = (safe_s + step_s) / 2 if safe_s else step_s / 4
             if min(self.margins(forecast(trial_s))) < keep:
                 step_s = trial_s

@@ -31,6 +31,11 @@ def test_step_ends_exactly(engine, step, duration_s, reason):
     assert result.steps[0].duration_s == pytest.approx(duration_s, rel=5e-4, abs=1e-5)
 
 
+def test_a_limit_on_a_corner_of_a_table_is_not_overshot(engine):
+    result = lfp.simulate("lfp-18ah", "Discharge at 1C until 70% SOC", engine=engine)
+    assert result.soc[-1] == pytest.approx(0.7, abs=2e-8)
+
+
 def test_rows_start_under_load_and_repeat_at_boundaries(engine):
     result = lfp.simulate(
         CELL, ["Discharge at 1 A for 25 s", "Rest for 10 s"], engine=engine, period_s=10

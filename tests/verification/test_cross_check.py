@@ -103,3 +103,10 @@ def test_both_solvers_take_the_same_branch_where_the_drop_is_not_monotonic(volts
     assert_passes(
         lfp.cross_check("lfp-18ah-rate", f"Hold at {volts} V for 20 min", soc=soc, limits=False)
     )
+
+
+def test_one_cells_sharp_corner_is_resolved_among_many():
+    spread = {"capacity": 0.03, "resistance": 0.1, "soc": 0.02, "seed": 18}
+    pack = lfp.Pack("anr26650m1b", 12, 6, topology="strings", connection_ohm=1e-3, spread=spread)
+    comparison = lfp.cross_check(pack, "Discharge at 1C for 4 min")
+    assert comparison.differences["cell_voltage_V"].largest < 2.5e-4
