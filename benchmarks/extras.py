@@ -57,16 +57,17 @@ def against_textbook():
     pack = lfp.Pack("lfp-18ah", 96, 4, connection_ohm=1e-3, busbar_ohm=1e-4)
     bench = "\nX1 pos 0 lfp_18ah PARAMS: soc0=0.9\nI1 pos 0 36\n.tran 10 1800 0 10 uic\n"
     bench += ".option num_threads=1\n.save v(pos)\n.meas tran last find v(pos) at=1800\n.end\n"
-    times_s, ends_V = [], []
+    commands, ends_V = [], []
     with tempfile.TemporaryDirectory() as folder:
         ours = lfp.export(pack, folder)[0].read_text()
         theirs = re.sub(r"(?s)\.subckt.*?\.ends \w+", lambda _: textbook_cell(), ours, count=1)
-        for library in (ours, theirs):
-            Path(folder, "a.cir").write_text(library + bench)
-            command = ["ngspice", "-b", f"{folder}/a.cir"]
-            times_s.append(wall_s(command, runs=3))
-            log = subprocess.run(command, capture_output=True, text=True, check=True).stdout
+        for name, library in (("ours.cir", ours), ("theirs.cir", theirs)):
+            Path(folder, name).write_text(library + bench)
+            commands.append(["ngspice", "-b", f"{folder}/{name}"])
+            log = subprocess.run(commands[-1], capture_output=True, text=True, check=True).stdout
             ends_V.append(float(re.search(r"last\s*=\s*(\S+)", log)[1]))
+        # They take turns, so that a busy moment favours neither.
+        times_s = np.min([[wall_s(command, runs=1) for command in commands] for _ in range(5)], 0)
     assert abs(ends_V[0] - ends_V[1]) < 96 * 5e-4, ends_V
     ratio = times_s[1] / times_s[0]
     words = f"{times_s[0]:.2f} s against {times_s[1]:.2f} s: {ratio:.1f}x"

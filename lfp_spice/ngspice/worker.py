@@ -61,9 +61,8 @@ class Worker:
             while not (answer := (yield step_s))[0]:
                 step_s /= 4
             proposed_s = answer[1]
-        while (
-            not self._spice.has_point()
-        ):  # ngspice may use a transient to find its operating point
+        # ngspice may use a transient to find its operating point.
+        while not self._spice.has_point():
             _, proposed_s = yield proposed_s
         columns, nodes = self._columns(job)
         self._channel.send(Ready(nodes))
