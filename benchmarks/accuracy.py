@@ -6,21 +6,11 @@ Usage: python benchmarks/accuracy.py DATA_FOLDER
 import sys
 from pathlib import Path
 
+from workloads import SIX_TESTS, uccs
+
 import lfp_spice as lfp
 
 DATA = Path(sys.argv[1])
-UCCS = [
-    "OCV_P25_charge",
-    "OCV_P25_discharge",
-    "DYN_20_P25",
-    "CCCV_1C",
-    "CCCV_4C",
-    "PeriodicPulseData",
-]
-
-
-def uccs(name):
-    return DATA / f"uccs_a123_26650/A002_{name}.csv"
 
 
 def millivolts(validation):
@@ -38,7 +28,7 @@ def discharge_and_rest(rate):
 print(
     "| Fitted to | Tested on | Start | 10-95 % SOC (mV) | Whole test (mV) |\n" + "| --- " * 5 + "|"
 )
-six = lfp.fit(map(uccs, UCCS)).cell
+six = lfp.fit([uccs(DATA, test) for test in SIX_TESTS]).cell
 for fitted, cell, name, soc in [
     ("Six UCCS tests at 25 °C", six, "DYN_50_P25", 1.0),
     ("Six UCCS tests at 25 °C", six, "CCCV_2C", None),
@@ -46,7 +36,7 @@ for fitted, cell, name, soc in [
     ("Those and twelve at other temperatures", "anr26650m1b", "DYN_50_P25", 1.0),
     ("Those and twelve at other temperatures", "anr26650m1b", "CCCV_2C", None),
 ]:
-    validation = lfp.validate(cell, uccs(name), soc=soc)
+    validation = lfp.validate(cell, uccs(DATA, name), soc=soc)
     start = "full" if soc else f"best fit, {validation.result.soc[0]:.1%}"
     print(f"| {fitted} | {name} | {start} | {millivolts(validation)} |")
 for method in ("least-squares", "relaxation"):

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 import psutil
-from workloads import CELL, CONSTANT_A, best_of
+from workloads import CELL, CONSTANT_A, SIX_TESTS, best_of, uccs
 
 import lfp_spice as lfp
 
@@ -114,8 +114,7 @@ def reading_and_fitting():
         seconds = best_of(1, lambda: lfp.read_measurement(path))[0]
     yield "Reading a million measured rows", f"{seconds:.1f} s", "a few s", seconds < 5
     data = Path(os.environ.get("LFP_SPICE_DATA", Path(__file__).parents[2] / "shared/data"))
-    tests = "OCV_P25_charge OCV_P25_discharge DYN_20_P25 CCCV_1C CCCV_4C PeriodicPulseData"
     if data.is_dir():
-        paths = [data / f"uccs_a123_26650/A002_{test}.csv" for test in tests.split()]
+        paths = [uccs(data, test) for test in SIX_TESTS]
         seconds = best_of(1, lambda: lfp.fit(paths), time.perf_counter)[0]
         yield "Fitting six UCCS tests, 83,000 rows", f"{seconds:.1f} s", "30 s", seconds < 30

@@ -17,6 +17,18 @@ CYCLE = [
     "Rest for 30 minutes",
     "Discharge at 5 A until 3.0 V",
 ]
+SIX_TESTS = [  # of the UCCS data, to fit on
+    "OCV_P25_charge",
+    "OCV_P25_discharge",
+    "DYN_20_P25",
+    "CCCV_1C",
+    "CCCV_4C",
+    "PeriodicPulseData",
+]
+
+
+def uccs(folder, test):
+    return folder / f"uccs_a123_26650/A002_{test}.csv"
 
 
 def drive(rows=10_000):

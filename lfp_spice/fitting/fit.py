@@ -167,9 +167,8 @@ def _assemble(
         source=", ".join(Path(test.data.name).name for test in tests),
         rated_Ah=rated_Ah or float(f"{found.capacity_Ah:.3g}"),
         capacity_Ah=Curve(values=float(f"{found.capacity_Ah:.6g}")),
-        min_voltage_V=min(
-            round(low_V, 1), 2.5
-        ),  # LFP's usual limits, unless the tests went further
+        # LFP's usual limits, unless the tests went further.
+        min_voltage_V=min(round(low_V, 1), 2.5),
         max_voltage_V=max(round(high_V, 2), 3.65),
         coverage=Coverage(
             soc=extent([np.round(found.soc_range, 4)]),

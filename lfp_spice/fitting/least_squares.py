@@ -84,9 +84,8 @@ class _Problem:
         soc = np.concatenate(
             [survey.soc(t)[r.rows] for t, r in zip(tests, self._tests, strict=True)]
         )
-        self._leniency = np.where(
-            (soc > 0.08) & (soc < 0.96), 4, 1
-        )  # outliers belong to the steep ends
+        # Outliers belong to the steep ends.
+        self._leniency = np.where((soc > 0.08) & (soc < 0.96), 4, 1)
         self._weights = np.sqrt(self._share)
         self._firm, self._by_soc = structure.roughness()
         self._rough = np.concatenate([self._firm, *self._by_soc])

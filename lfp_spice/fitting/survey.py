@@ -74,9 +74,9 @@ def survey(tests: Sequence[Test], capacity_Ah: float | None) -> Survey:
     # Place every test on the widest one's axis of charge.
     starts_Ah = np.zeros(len(tests))
     for i, test in enumerate(tests):
-        own_Ah, own_V = _emf_curve(test, typical_ohm)
         if test is widest:
             continue
+        own_Ah, own_V = _emf_curve(test, typical_ohm)
         if is_full and own_V[0] > (curve_V[0] + knees_V[0]) / 2:
             starts_Ah[i] = curve_Ah[0] - own_Ah[0]
         elif is_empty and own_V[-1] < (curve_V[-1] + knees_V[1]) / 2:

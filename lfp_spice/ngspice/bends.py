@@ -19,7 +19,7 @@ class Bends:
     def __init__(self, job: Job, forecast: Forecast, first_s: float) -> None:
         pack, cell = job.pack, job.pack.cell
         self._forecast, self._first_s, self._cells = forecast, first_s, Layout(pack.size).soc
-        corners = cell.soc_bends if len(cell.soc_bends) < _MOST_CORNERS else []
+        corners = bends if len(bends := cell.soc_bends) < _MOST_CORNERS else []
         self._corners = corners if pack.size == 1 and not job.has_circuit else []
         self._sharp = np.empty((2, 0))  # each sharp corner's SOC, and how far a step may pass it
         if isinstance(cell, TheveninCell) and corners and (pack.has_spread or pack.cells):

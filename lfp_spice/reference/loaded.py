@@ -70,9 +70,8 @@ class LoadedPack:
             voltage_V = (cell_V - self.pack.connection_ohm * cell_A).sum(axis=1)
             return Flow(voltage_V, demand[:, -1], cell_V, cell_A, ocv_V, 1.0)
         cell_A, damping, change_A = guess_A, np.ones(1), np.zeros(1)
-        for iteration in range(
-            _ITERATIONS
-        ):  # Newton's method on each cell's curve of drop over current
+        # Newton's method on each cell's curve of drop over current.
+        for iteration in range(_ITERATIONS):
             ohm = slope_ohm = ohm_at(cell_A)
             tangent_V = emf_V
             if not dynamics.elements.is_linear:

@@ -50,9 +50,7 @@ def cross_check(
             raise InputError("A bench has no circuit or controller. Drop them, or drop --against.")
         paired, reference = pairing.against_file(solve_bench(start, protocol, limits), against)
         method = f"{against} against the reference solver, at {len(paired.time_s):,} of its points"
-        return Comparison(
-            method, str(against), judge(paired, series, tolerances), (), reference, None, paired
-        )
+        return Comparison(method, judge(paired, series, tolerances), (), reference, None, paired)
 
     per_cell = per_cell or bool(circuit) or start.pack.size <= _MAX_CELLS_COMPARED
     solve = functools.partial(
@@ -92,5 +90,5 @@ def cross_check(
             for a, b in zip(ngspice.steps, reference.steps, strict=True)
         )
     return Comparison(
-        method, "ngspice", judge(paired, series, tolerances), lengths, reference, ngspice, paired
+        method, judge(paired, series, tolerances), lengths, reference, ngspice, paired
     )

@@ -70,7 +70,6 @@ class Paired(NamedTuple):
 @dataclass(frozen=True, eq=False)
 class Comparison:
     method: str  # what was checked, in words
-    other_name: str  # 'ngspice', or the file that was read
     differences: dict[str, Difference]
     step_lengths: tuple[StepLength, ...]
     reference: Result

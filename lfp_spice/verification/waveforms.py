@@ -54,13 +54,13 @@ def _raw(data: bytes) -> tuple[list[str], Array]:
     """The first transient plot of the file."""
     data = data.removeprefix(b"\xff\xfe")
     encoding = "utf-16-le" if data[1:2] == b"\0" else "latin-1"
+    marks = [
+        f"\n{word}:{end}".encode(encoding)
+        for word in ("Binary", "Values")
+        for end in ("\n", "\r\n")
+    ]
     while data.strip():
-        marks = [
-            f"\n{word}:{end}".encode(encoding)
-            for word in ("Binary", "Values")
-            for end in ("\n", "\r\n")
-        ]
-        found = [(data.find(mark), mark) for mark in marks if mark in data]
+        found = [(at, mark) for mark in marks if (at := data.find(mark)) >= 0]
         if not found:
             raise ValueError(_TRUNCATED)
         at, mark = min(found)
@@ -72,8 +72,8 @@ def _raw(data: bytes) -> tuple[list[str], Array]:
         points, flags = fields.get("no. points", ""), fields.get("flags", "")
         if not points.isdigit() or not names or not int(points):
             raise ValueError(_TRUNCATED)
-        following = data.find("Title:".encode(encoding))
         if names[0].lower() != "time":
+            following = data.find("Title:".encode(encoding))
             data = data[following:] if following >= 0 else b""
             continue
         if "stepped" in flags:
