@@ -33,6 +33,14 @@ def ngspice_vectors(folder, body):
     return dict(zip(names, values.reshape(-1, len(names)).T, strict=True))
 
 
+def neospice_vectors(folder, body, nodes):
+    """Run a transient in neospice, and return these nodes' voltages as ngspice names them."""
+    (folder / "user.cir").write_text(f"* user's circuit\n{body}\n.end\n")
+    result = neospice.run(str(folder / "user.cir")).transient
+    assert not result.status.warnings
+    return {"time": np.array(result.time)} | {f"v({n})": np.array(result.voltage(n)) for n in nodes}
+
+
 def run_neospice(deck, csdf, capfd):
     """Run a bench in neospice, and save its output as PSpice would. Fails on any warning."""
     result = neospice.run(str(deck)).transient

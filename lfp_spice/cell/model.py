@@ -7,6 +7,7 @@ import numpy as np
 from msgspec import Meta
 
 from lfp_spice.cell.curve import Curve
+from lfp_spice.cell.ends import END_SOC
 from lfp_spice.files.toml import Record
 
 Positive = Annotated[float, Meta(gt=0)]
@@ -17,7 +18,6 @@ GAS_CONSTANT_J_PER_MOL_K = 8.314462618
 ZERO_CELSIUS_K = 273.15
 COLDEST_C = -100.0  # temperature factors hold their value below this
 HYSTERESIS_TAPER = 0.1  # h slows to a halt over this last stretch before -1 or 1
-LYNCH_SOC_RANGE = (-0.02, 1.05)  # Lynch's exponentials hold their value outside
 
 
 class Thermal(Record, frozen=True, kw_only=True):
@@ -145,7 +145,7 @@ class TheveninCell(_Common, frozen=True, kw_only=True):
     @property
     def soc_bends(self) -> list[float]:
         """Every SOC at which some table has a corner."""
-        return sorted({soc for curve in self.curves().values() for soc in curve.soc})
+        return sorted({*END_SOC, *(soc for curve in self.curves().values() for soc in curve.soc)})
 
     @property
     def soc_range(self) -> tuple[float, float]:
@@ -197,7 +197,7 @@ class LynchTemperature(Record, frozen=True, kw_only=True):
 class LynchCell(_Common, frozen=True, kw_only=True):
     model: ClassVar[str] = "lynch"
     hysteresis: ClassVar[None] = None
-    soc_bends: ClassVar[list[float]] = []
+    soc_bends: ClassVar[list[float]] = list(END_SOC)
     soc_range: ClassVar[tuple[float, float]] = (0.0, 1.0)
 
     capacity_Ah: Positive
@@ -223,8 +223,8 @@ class LynchCell(_Common, frozen=True, kw_only=True):
 
     @property
     def bulk_range_V(self) -> tuple[float, float]:
-        """The bulk capacitor's voltage at the ends of `LYNCH_SOC_RANGE`."""
-        low, high = (self.capacity_Ah * soc - self.ocv.peak_Ah for soc in LYNCH_SOC_RANGE)
+        """The bulk capacitor's voltage when empty and when full."""
+        low, high = (self.capacity_Ah * soc - self.ocv.peak_Ah for soc in (0, 1))
         return 3600 * low / self.ocv.cb_F, 3600 * high / self.ocv.cb_F
 
     @property

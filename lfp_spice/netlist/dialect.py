@@ -1,8 +1,10 @@
 """How each simulator spells the few things that differ."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from lfp_spice.cell.curve import Curve
+from lfp_spice.cell.ends import END_FACTOR, END_SOC, with_ends
 from lfp_spice.errors import InputError, suggest
 from lfp_spice.netlist.text import number, term
 
@@ -20,11 +22,11 @@ class Dialect:
     save: str = ".save"
     saved_node: str = "V(%s)"
 
-    def curve(self, curve: Curve) -> str:
+    def curve(self, curve: Curve, amps: str = "I(Vi)") -> str:
         """An expression for the curve, safe to use as a factor."""
         if curve.polynomial:
             return _horner(curve.polynomial, "V(u)")
-        grid, current = curve.grid, "I(Vi)" if curve.signed else "abs(I(Vi))"
+        grid, current = curve.grid, amps if curve.signed else f"abs({amps})"
         if len(curve.current_A) < 2:
             return self._lookup("V(soc)", curve.soc, grid[:, 0].tolist())
         if len(curve.soc) < 2:
@@ -37,7 +39,17 @@ class Dialect:
             columns.append(f"{tent}*{self._lookup('V(soc)', curve.soc, grid[:, j].tolist())}")
         return f"({' + '.join(columns)})"
 
-    def _lookup(self, argument: str, axis: tuple[float, ...], values: list[float]) -> str:
+    def ocv(self, curve: Curve, soc: str = "V(soc)", clamped: str = "V(u)") -> str:
+        """An OCV with its ends. A table takes them as more points, which costs nothing."""
+        if curve.polynomial:
+            return f"{_horner(curve.polynomial, clamped)}*{self.ends(soc)}"
+        return self._lookup(soc, *(points.tolist() for points in with_ends(curve)))
+
+    def ends(self, soc: str = "V(soc)") -> str:
+        """The factor on the OCV that is 1 from empty to full."""
+        return self._lookup(soc, END_SOC, END_FACTOR)
+
+    def _lookup(self, argument: str, axis: Sequence[float], values: Sequence[float]) -> str:
         if len(set(values)) == 1:
             return number(values[0])
         # A flat piece at each end holds the edge value in simulators that extrapolate.

@@ -21,6 +21,7 @@ class Library:
     dialect: Dialect
     taps: bool = False
     state_pins: bool = False
+    leaks: bool = True  # only a simulator at its default current tolerance needs that
 
     @property
     def is_pack(self) -> bool:
@@ -66,6 +67,7 @@ class Library:
             celsius=f"max({ambient}{' + V(rise)' if cell.thermal else ''}, {number(COLDEST_C)})",
             gas_constant=GAS_CONSTANT_J_PER_MOL_K,
             taper=HYSTERESIS_TAPER,
+            leaks=self.leaks,
             **common,
         )
         common |= {"name": self.name, "pins": self.pins}

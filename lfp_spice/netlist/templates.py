@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from lfp_spice.netlist.dialect import Dialect
-from lfp_spice.netlist.text import comment, number, term
+from lfp_spice.netlist.text import ODD, comment, number, term
 
 if TYPE_CHECKING:
     import jinja2
@@ -38,5 +38,5 @@ def render(template: str, dialect: Dialect, **values: Any) -> str:
     return (
         _environment()
         .get_template(template)
-        .render(dialect=dialect, curve=dialect.curve, log=math.log, **spellings, **values)
+        .render(dialect=dialect, curve=dialect.curve, log=math.log, odd=ODD, **spellings, **values)
     )

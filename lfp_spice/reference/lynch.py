@@ -5,7 +5,8 @@ from collections.abc import Callable
 import numpy as np
 
 from lfp_spice.arrays import Array
-from lfp_spice.cell.model import COLDEST_C, LYNCH_SOC_RANGE, LynchCell, LynchResistance
+from lfp_spice.cell.ends import END_FACTOR, END_SOC
+from lfp_spice.cell.model import COLDEST_C, LynchCell, LynchResistance
 
 
 class LynchElements:
@@ -18,16 +19,17 @@ class LynchElements:
 
     def _bulk_V(self, soc: Array) -> Array:
         """Equation 13."""
-        cell, (low, high) = self._cell, LYNCH_SOC_RANGE
-        stored_Ah: Array = cell.capacity_Ah * np.minimum(np.maximum(soc, low), high)
+        cell = self._cell
+        stored_Ah: Array = cell.capacity_Ah * np.minimum(np.maximum(soc, 0.0), 1.0)
         return (stored_Ah - cell.ocv.peak_Ah) * (3600 / cell.ocv.cb_F)
 
     def ocv_V(self, soc: Array) -> Array:
         """Equation 12, with the low-SOC exponential subtracted."""
         k, vb = self._cell.ocv, self._bulk_V(soc)
         square = vb * vb
-        ends_V: Array = k.kg1_V * np.exp(k.km1_per_V * vb) - k.kg0_V * np.exp(-k.km0_per_V * vb)
-        return np.asarray(k.vn_V + vb * (1 + square * (k.k3 + k.k5 * square)) + ends_V)
+        knees_V: Array = k.kg1_V * np.exp(k.km1_per_V * vb) - k.kg0_V * np.exp(-k.km0_per_V * vb)
+        float_V = k.vn_V + vb * (1 + square * (k.k3 + k.k5 * square)) + knees_V
+        return np.asarray(float_V * np.interp(soc, END_SOC, END_FACTOR))
 
     def soc_per_As(self, soc: Array, current_A: Array) -> float:
         return 1 / (3600 * self._cell.capacity_Ah)

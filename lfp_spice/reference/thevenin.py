@@ -6,6 +6,7 @@ import numpy as np
 
 from lfp_spice.arrays import Array
 from lfp_spice.cell.curve import Curve
+from lfp_spice.cell.ends import END_FACTOR, END_SOC, with_ends
 from lfp_spice.cell.model import (
     COLDEST_C,
     GAS_CONSTANT_J_PER_MOL_K,
@@ -62,6 +63,7 @@ class TheveninElements:
         self._ocv, self._r0, self._capacity = map(
             Lookup, (cell.ocv_V, cell.r0_ohm, cell.capacity_Ah)
         )
+        self._ocv_table = None if cell.ocv_V.polynomial else with_ends(cell.ocv_V)
         self._pairs = [
             (Lookup(pair.r_ohm), Lookup(storage), pair.tau_s is not None)
             for pair in cell.rc
@@ -72,7 +74,9 @@ class TheveninElements:
         self.has_feedback = bool(cell.capacity_Ah.soc or cell.capacity_Ah.polynomial)
 
     def ocv_V(self, soc: Array) -> Array:
-        return self._ocv(soc)
+        if self._ocv_table:
+            return np.asarray(np.interp(soc, *self._ocv_table))
+        return np.asarray(self._ocv(soc) * np.interp(soc, END_SOC, END_FACTOR))
 
     def soc_per_As(self, soc: Array, current_A: Array) -> Array:
         return self._cell.efficiency / 3600 / self._capacity(soc, current_A)

@@ -110,7 +110,8 @@ def test_driven_far_past_empty_and_full(spice, name, direction):
     body = f"X1 p 0 soc t cell PARAMS: soc0=0.5\nI1 p 0 {current_A}\n.tran 100 400k"
     vectors = spice(body, name, name="cell", state_pins=True)
     assert abs(vectors["v(soc)"][-1] - 0.5) > 4
-    assert np.abs(vectors["v(p)"]).max() < 10
+    low_V, high_V = (-5, -0.2) if direction > 0 else (4.5, 6)
+    assert low_V < vectors["v(p)"][-1] < high_V
 
 
 @pytest.mark.parametrize("name", ["lfp-18ah", "anr26650m1a", "anr26650m1b"])

@@ -31,7 +31,7 @@ def workers(parent=None):
     [
         ("lfp_battery pos", "other pos"),
         ("{capacity_scale}", "{nan}"),
-        ("-1,3, 0,3", "5,3, 0,3"),
+        (" 0,3, 1,", " 5,3, 1,"),
         (".subckt", ".include gone\n.subckt"),
     ],
     ids=["unknown subcircuit", "undefined parameter", "unsorted table", "missing include"],
