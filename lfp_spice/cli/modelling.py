@@ -49,6 +49,7 @@ def cells(name: str | None, plot: str | None) -> None:
 @click.option("--state-pins", is_flag=True, help="Add pins for SOC and temperature.")
 @click.option("--taps", is_flag=True, help="Add a pin between each two series groups.")
 @options.battery
+@options.past_limits
 def export(cell: str, pack: str | None, seed: int | None, **given: Any) -> None:
     """Write a subcircuit library, an LTspice symbol and, with STEPs, a test bench."""
     for path in lfp.export(options.make_pack(cell, pack, seed), **given):

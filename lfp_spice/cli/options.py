@@ -116,6 +116,11 @@ battery = group(
         help="Ignore the cell's voltage and temperature limits.",
     ),
 )
+past_limits = click.option(
+    "--past-limits",
+    is_flag=True,
+    help="Let no limit of the cell end a step, not even empty and full.",
+)
 results = group(
     duration("--period", "period_s", help="Spacing of output rows, such as 10s."),
     output("Save the table as CSV."),

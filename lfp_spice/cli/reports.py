@@ -14,6 +14,7 @@ from lfp_spice.simulation.result import Result
 from lfp_spice.verification.comparison import Comparison
 
 _MAX_TABLE_ROWS = 60
+_LIMIT_FORMS = {"empty": "{:.2%}", "full": "{:.2%}", "too hot": "{:.1f} degC"}
 _DIFFERENCES = {
     "voltage_V": ("mV", 1e3),
     "current_A": ("mA", 1e3),
@@ -76,7 +77,17 @@ def run(result: Result) -> str:
             "Final SOC spread {soc_spread:.2%}. Most loaded cell {most_loaded_cell} "
             "({peak_cell_current_A:.4g} A), hottest {hottest_cell}.".format(**totals)
         )
+    if result.out_of_range:
+        lines.append(f"\n{_out_of_range(result)}")
     return "\n".join(lines)
+
+
+def _out_of_range(result: Result) -> str:
+    rows = []
+    for e in result.out_of_range:
+        form = _LIMIT_FORMS.get(e.reason, "{:.3f} V").format
+        rows.append((e.cell, e.reason, form(e.limit), _seconds(e.at_s), form(e.furthest)))
+    return table(("Cell", "Out of range", "Limit", "First at (s)", "Furthest"), rows, "<<>>>")
 
 
 def check(comparison: Comparison) -> str:
@@ -108,6 +119,8 @@ def check(comparison: Comparison) -> str:
             if len(steps) <= _MAX_TABLE_ROWS or not s.passed or s.number <= 20
         ]
         parts.append(table(("#", "Step", "ngspice (s)", "Reference (s)", ""), rows, "><>><"))
+    if (result := comparison.ngspice or comparison.reference).out_of_range:
+        parts.append(_out_of_range(result))
     parts.append("PASS: the solvers agree." if comparison.passed else "FAIL: the solvers differ.")
     return "\n\n".join(parts)
 

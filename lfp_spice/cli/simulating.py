@@ -46,6 +46,7 @@ def _keeping_rows(output: str | None, per_cell: bool) -> Iterator[None]:
 @click.command()
 @_cell_and_steps
 @options.battery
+@options.past_limits
 @options.engine
 @options.results
 @options.cosimulation
@@ -76,6 +77,7 @@ def run(
 @click.command()
 @_cell_and_steps
 @options.battery
+@options.past_limits
 @options.results
 @options.cosimulation
 @click.option("--against", metavar="FILE", help="The .raw or CSDF output of an exported bench.")

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any, NamedTuple, Protocol
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -10,6 +10,9 @@ from lfp_spice.arrays import Array
 from lfp_spice.engine.row_times import RowTimes
 from lfp_spice.pack.model import Pack
 from lfp_spice.protocol.step import Mode
+
+if TYPE_CHECKING:
+    from lfp_spice.engine.extremes import Extremes
 
 # A row holds these pack values, then the blocks of `Layout`.
 # Time (s), charge (Ah) and energy (Wh) count from the start of the step.
@@ -101,5 +104,5 @@ class Engine(Protocol):
     def advance(self, order: Order) -> Iterator[Leg]:
         """Carry out the order, in one leg or more."""
 
-    def extremes(self) -> Array:
-        """Two rows: each column's least and greatest value at the solver's own points."""
+    def extremes(self) -> "Extremes":
+        """End the run, and say how far it ranged."""

@@ -14,12 +14,13 @@ from lfp_spice.netlist.templates import render
 from lfp_spice.netlist.text import identifier
 from lfp_spice.pack.model import Battery
 from lfp_spice.protocol.file import Steps, parse_protocol
+from lfp_spice.simulation.limits import Guard
 from lfp_spice.simulation.simulate import make_start, run
 
 
-def solve_bench(start: Start, steps: Steps, limits: bool) -> Bench:
+def solve_bench(start: Start, steps: Steps, guard: Guard) -> Bench:
     protocol = parse_protocol(steps)
-    result = run(start, protocol, engine="reference", limits=limits, rows=ends_only)
+    result = run(start, protocol, engine="reference", guard=guard, rows=ends_only)
     for message in result.warnings:
         warn(message)
     return Bench(start, protocol, result.steps)
@@ -38,10 +39,11 @@ def export(
     ambient_C: float = 25.0,
     hysteresis: float = 0.0,
     limits: bool = True,
+    past_limits: bool = False,
 ) -> list[Path]:
     """Write NAME.lib, for LTspice NAME.asy, and with steps the bench NAME.cir. Returns the paths.
 
-    `soc`, `ambient_C`, `hysteresis` and `limits` set up the bench.
+    `soc`, `ambient_C`, `hysteresis`, `limits` and `past_limits` set up the bench.
     """
     start, spelling = make_start(battery, soc, ambient_C, hysteresis), dialect_named(dialect)
     pack = start.pack
@@ -62,7 +64,7 @@ def export(
         )
     if steps:
         bench_library = Library(pack, name, spelling, taps, state_pins=True)
-        files["cir"] = solve_bench(start, steps, limits).text(bench_library)
+        files["cir"] = solve_bench(start, steps, Guard.of(limits, past_limits)).text(bench_library)
     try:
         Path(folder).mkdir(parents=True, exist_ok=True)
     except OSError as error:

@@ -7,6 +7,7 @@ from lfp_spice.engine.contract import Start
 from lfp_spice.engine.row_times import ends_only
 from lfp_spice.errors import InputError, SimulationError
 from lfp_spice.protocol.step import Step
+from lfp_spice.simulation.limits import Guard
 from lfp_spice.simulation.simulate import run
 
 FIGURES = (
@@ -54,7 +55,8 @@ def run_sample(study: Study, number: int) -> tuple[Sample, tuple[str, ...]]:
     """The sample's row, and its warnings."""
     try:
         start = replace(study.start, pack=study.start.pack.with_seed(study.seed(number)))
-        result = run(start, study.steps, engine=study.engine, limits=study.limits, rows=ends_only)
+        guard = Guard.of(study.limits)
+        result = run(start, study.steps, engine=study.engine, guard=guard, rows=ends_only)
     except (InputError, SimulationError) as error:
         return study.failed(number, error), ()
     summary = result.summary()

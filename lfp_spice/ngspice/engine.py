@@ -5,8 +5,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from lfp_spice.arrays import Array
 from lfp_spice.engine.contract import Leg, Order, Start
+from lfp_spice.engine.extremes import Extremes
 from lfp_spice.errors import InputError
 from lfp_spice.netlist.circuit import Circuit
 from lfp_spice.netlist.deck import build_deck
@@ -87,9 +87,9 @@ class NgspiceEngine:
             answer = self._ask(None)
         raise diagnosis.mid_run(self._log, self._circuit)
 
-    def extremes(self) -> Array:
+    def extremes(self) -> Extremes:
         answer = self._ask("finish")
-        if not isinstance(answer, np.ndarray):
+        if not isinstance(answer, Extremes):
             raise diagnosis.mid_run(self._log, self._circuit)
         self._finished = True
         return answer

@@ -25,6 +25,7 @@ from lfp_spice.engine.contract import (
     Load,
     Order,
 )
+from lfp_spice.engine.extremes import Extremes
 from lfp_spice.netlist.text import ODD
 from lfp_spice.ngspice.inputs import Inputs
 from lfp_spice.ngspice.messages import Job
@@ -56,7 +57,8 @@ class Stepper:
         self._spice, self._job, self._read, self._report = spice, job, read, report
         self._inputs, self._proposed_s = inputs, proposed_s
         self._layout, self._forecast = Layout(job.pack.size), Forecast(read())
-        self.trail = Trail(self._forecast.row, self._layout.rows_per_leg)
+        row = self._forecast.row
+        self.trail = Trail(row, self._layout.rows_per_leg, Extremes(job.pack, len(row)))
         self._sizer, self._watch = StepSizer(job, self._forecast), Watch((), True)
         self._planner = StridePlanner.serving(job)
         self._stride_from = self._undamped = 0
@@ -65,6 +67,7 @@ class Stepper:
     def carry_out(self, order: Order) -> Steps:
         stop = None
         if order.rows is not None:
+            self.trail.extremes().end_step(self._time_s)
             self.trail.row_times, self._time_s = order.rows, 0.0
             self._forecast.row = self._forecast.row.copy()
             self._forecast.row[[TIME, CHARGE, ENERGY]] = 0

@@ -4,6 +4,7 @@ import numpy as np
 
 from lfp_spice.arrays import Array
 from lfp_spice.engine.contract import TIME
+from lfp_spice.engine.extremes import Extremes
 from lfp_spice.engine.row_times import RowTimes
 
 
@@ -36,12 +37,12 @@ class Forecast:
 class Trail:
     """The points that have not yet been turned into rows."""
 
-    def __init__(self, row: Array, rows_per_leg: int) -> None:
+    def __init__(self, row: Array, rows_per_leg: int, extremes: Extremes) -> None:
         self.points, self._curved = [row], [False]
         self.row_times, self._most = RowTimes(), rows_per_leg
         self._sent = 1  # points already reported, where rows are the solver's own
         self._unseen: list[Array] = []
-        self._extremes = np.repeat([[np.inf], [-np.inf]], len(row), axis=1)
+        self._extremes = extremes
 
     def add(self, row: Array, curved: bool) -> None:
         """`curved` says that no corner lies among this point and the two before it."""
@@ -54,11 +55,10 @@ class Trail:
         self.points, self._curved, self._sent = [row], [False], 0
         self._unseen.append(row)
 
-    def extremes(self) -> Array:
+    def extremes(self) -> Extremes:
         if self._unseen:
-            rows, self._unseen = np.array(self._unseen), []
-            np.minimum(self._extremes[0], rows.min(axis=0), out=self._extremes[0])
-            np.maximum(self._extremes[1], rows.max(axis=0), out=self._extremes[1])
+            self._extremes.note(np.array(self._unseen))
+            self._unseen = []
         return self._extremes
 
     def take_rows(self, before_s: float) -> Array:

@@ -19,6 +19,7 @@ from lfp_spice.engine.contract import (
     Order,
     Start,
 )
+from lfp_spice.engine.extremes import Extremes
 from lfp_spice.engine.row_times import RowTimes
 from lfp_spice.protocol.step import Mode
 from lfp_spice.reference.dynamics import Dynamics
@@ -40,12 +41,12 @@ class ReferenceEngine:
         self._load, self._bleed_S = AT_REST, np.zeros(start.pack.series)
         self._limits: tuple[Limit, ...] = ()
         self._row_times = RowTimes()
-        self._extremes = np.repeat([[np.inf], [-np.inf]], self._layout.width + 1, axis=1)
+        self._extremes = Extremes(start.pack, self._layout.width + 1)
         self._stretch: Stretch | None = None
         self._event: tuple[Point, int] | None = None
 
-    def extremes(self) -> Array:
-        return self._extremes[:, :HEADROOM]
+    def extremes(self) -> Extremes:
+        return self._extremes
 
     def advance(self, order: Order) -> Iterator[Leg]:
         stop = self._take(order)
@@ -62,7 +63,8 @@ class ReferenceEngine:
                 stop = self._event[1] if self._event else None
             else:
                 self._now = stretch.at(np.array([order.end_s]))
-            self._note(stretch.rows if self._now is stretch.end else self._so_far(stretch, start_s))
+            is_whole = self._now is stretch.end
+            self._extremes.note(stretch.rows if is_whole else self._so_far(stretch, start_s))
             while self._row_times.due(self._time_s) > self._batch:
                 rows = self._rows(stretch, start_s)
                 yield Leg(rows[:, :HEADROOM], rows[-1, :HEADROOM])
@@ -77,6 +79,7 @@ class ReferenceEngine:
     def _take(self, order: Order) -> int | None:
         """Make the order's changes, and return the limit that is met straight away, if any."""
         if order.rows is not None:
+            self._extremes.end_step(self._time_s)
             self._row_times, rows = order.rows, self._now.rows.copy()
             rows[0, [TIME, CHARGE, ENERGY]] = 0
             self._now = Point(self._now.state, rows)
@@ -87,9 +90,9 @@ class ReferenceEngine:
             self._apply(order.load or self._load)
             if self._now.rows[0, HEADROOM] <= 0:
                 self._apply(AT_REST)
-                self._note(self._now.rows)
+                self._extremes.note(self._now.rows)
                 return POWER_LIMIT
-            self._note(self._now.rows)
+            self._extremes.note(self._now.rows)
         elif order.limits is None:
             return None
         self._limits = self._limits if order.limits is None else order.limits
@@ -129,7 +132,3 @@ class ReferenceEngine:
 
     def _leg(self, rows: Array, stop: int | None) -> Leg:
         return Leg(rows[:, :HEADROOM], self._now.rows[0, :HEADROOM], stop)
-
-    def _note(self, rows: Array) -> None:
-        np.minimum(self._extremes[0], rows.min(axis=0), out=self._extremes[0])
-        np.maximum(self._extremes[1], rows.max(axis=0), out=self._extremes[1])

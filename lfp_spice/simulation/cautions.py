@@ -4,9 +4,9 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from lfp_spice.arrays import Array
 from lfp_spice.cell.model import TheveninCell
 from lfp_spice.engine.contract import Layout, Start
+from lfp_spice.engine.extremes import Extremes
 from lfp_spice.pack.model import Pack
 from lfp_spice.simulation.result import StepResult
 
@@ -31,17 +31,20 @@ def about_start(start: Start) -> Iterator[str]:
             )
 
 
-def about_run(pack: Pack, extremes: Array, steps: Sequence[StepResult]) -> Iterator[str]:
+def about_run(pack: Pack, extremes: Extremes, steps: Sequence[StepResult]) -> Iterator[str]:
     cell, layout = pack.cell, Layout(pack.size)
-    low, high = extremes[0, layout.soc].min(), extremes[1, layout.soc].max()
+    low, high = extremes.low[layout.soc].min(), extremes.high[layout.soc].max()
     first, last = cell.soc_range
     if low < first - (1e-6 if first > 0 else 1e-3) or high > last + (1e-6 if last < 1 else 1e-3):
+        beyond = "Outside, the edge values hold"
+        if low < -1e-3 or high > 1 + 1e-3:
+            beyond += ", and the voltage past empty or full follows an assumed shape"
         yield (
             f"SOC ran from {low:z.1%} to {high:.1%}, but the data of "
-            f"{cell.name} covers {first:.0%} to {last:.0%}. Outside, the edge values hold."
+            f"{cell.name} covers {first:.0%} to {last:.0%}. {beyond}."
         )
     if cell.coverage:
-        low, high = extremes[0, layout.current].min(), extremes[1, layout.current].max()
+        low, high = extremes.low[layout.current].min(), extremes.high[layout.current].max()
         first, last = cell.coverage.current_A
         slack_A = 0.1 * (last - first)
         if low < first - slack_A or high > last + slack_A:
@@ -53,4 +56,14 @@ def about_run(pack: Pack, extremes: Array, steps: Sequence[StepResult]) -> Itera
         yield (
             f"Step {refused[0].number} ({refused[0].text}) ended after "
             f"{refused[0].duration_s:.6g} s: the battery cannot give that power. Ask for less."
+        )
+
+
+def about_guard(steps: Sequence[StepResult]) -> Iterator[str]:
+    """For a run whose circuit or controller may have been meant to act first."""
+    if ended := [s for s in steps if s.reason not in ("duration", "condition", "power limit")]:
+        yield (
+            f"Step {ended[0].number} ({ended[0].text}) was ended by the cell's own limit: "
+            f"{ended[0].detail}. To leave that to your circuit or controller, give --past-limits "
+            "(past_limits=True)."
         )

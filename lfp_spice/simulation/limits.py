@@ -1,11 +1,13 @@
 """A step's conditions and the cell's own limits, as thresholds for an engine to watch."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from enum import Enum
 
 import numpy as np
 
 from lfp_spice.arrays import Array
 from lfp_spice.engine.contract import CHARGE, CURRENT, ENERGY, SOC, VOLTAGE, Layout, Limit
+from lfp_spice.errors import InputError
 from lfp_spice.pack.model import Pack
 from lfp_spice.protocol.step import Condition, Mode, Step
 
@@ -14,17 +16,42 @@ _HOLD_SLACK_V = 2e-6  # so that holding exactly at a limit does not trip it
 _IDLE_C_RATE = 1e-6  # below this, the pack is not being driven
 
 
-def step_limits(step: Step, pack: Pack, first: Array, safety: bool) -> tuple[Limit, ...]:
+class Guard(Enum):
+    """Which of the cell's own limits end a step."""
+
+    ALL = "all"
+    EMPTY_AND_FULL = "empty and full"
+    NONE = "none"
+
+    @classmethod
+    def of(cls, limits: bool, past_limits: bool = False) -> "Guard":
+        return cls.NONE if past_limits else cls.ALL if limits else cls.EMPTY_AND_FULL
+
+
+def require_ends(steps: Sequence[Step]) -> None:
+    """With no guard, a step must end by itself. Drawing a power does, as the voltage collapses."""
+    for number, step in enumerate(steps, 1):
+        draws_power = step.mode is Mode.POWER and step.value > 0
+        if not (step.duration_s or step.conditions or draws_power):
+            raise InputError(
+                f"Step {number} ({step.text}) would never end with --past-limits. Add a duration "
+                "or a condition, as in 'for 2 hours or until 4 V'."
+            )
+
+
+def step_limits(step: Step, pack: Pack, first: Array, guard: Guard) -> tuple[Limit, ...]:
     """The limits of a step whose first row is `first`. Of two met together, the earlier counts."""
     layout, cell = Layout(pack.size), pack.cell
     slack_V = _HOLD_SLACK_V if step.mode is Mode.SOURCE else 0.0
     idle_A = _IDLE_C_RATE * pack.rated_Ah
     limits = [limit for c in step.conditions for limit in _until(c, step, pack, first, slack_V)]
+    if guard is Guard.NONE:
+        return tuple(limits)
     limits += [
         Limit(layout.soc, 0.0, -1, _SOC, "empty", "empty", idle_A),
         Limit(layout.soc, 1.0, 1, _SOC, "full", "full", -idle_A),
     ]
-    if not safety:
+    if guard is Guard.EMPTY_AND_FULL:
         return tuple(limits)
     for reason, volts, side in (
         ("low voltage", cell.min_voltage_V, -1),

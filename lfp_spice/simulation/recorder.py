@@ -52,7 +52,7 @@ class Recorder:
             columns += [rows[:, block] for block in blocks]
         self._kept.append([column.copy() for column in columns])
 
-    def result(self, extremes: Array, last: Array, warnings: Sequence[str]) -> Result:
+    def result(self, low: Array, high: Array, last: Array, warnings: Sequence[str]) -> Result:
         """The rows so far. Any after the last finished step belong to the one that failed."""
         if self._waiting:
             self._reduce()
@@ -67,7 +67,7 @@ class Recorder:
             time_s[first:end] += start_s
             step[first:end] = index + 1
             first, start_s = end, time_s[end - 1]
-        shape, layout, (low, high) = (self.pack.series, self.pack.parallel), self.layout, extremes
+        shape, layout = (self.pack.series, self.pack.parallel), self.layout
         probes_end = 6 + len(self._probes)
         traces = [column.reshape(-1, *shape) for column in columns[probes_end:]]
         return Result(

@@ -8,6 +8,7 @@ from lfp_spice.errors import InputError
 from lfp_spice.files.csv_output import write_columns
 from lfp_spice.files.text import PathLike
 from lfp_spice.pack.model import Pack
+from lfp_spice.simulation.excursions import Excursion
 
 _COLUMNS = ("time_s", "step", "current_A", "voltage_V", "soc", "ocv_V", "temperature_C")
 
@@ -65,6 +66,7 @@ class Result:
     probes: dict[str, Array] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
     _cells: CellTraces | None = None
+    out_of_range: tuple[Excursion, ...] = ()  # of a run with past_limits
 
     def __repr__(self) -> str:
         what = f"{self.pack.cell.name} {self.pack.label} in {self.engine}"
@@ -112,6 +114,7 @@ class Result:
             "peak_temperature_C": float(cells.peak_temperature_C.max()),
             "hottest_cell": name(int(cells.peak_temperature_C.round(6).argmax())),
             "steps": [asdict(step) for step in self.steps],
+            "out_of_range": [asdict(excursion) for excursion in self.out_of_range],
             "warnings": list(self.warnings),
         }
 

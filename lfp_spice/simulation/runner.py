@@ -1,6 +1,7 @@
 """Takes an engine through a protocol, step by step, calling the controller on the way."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -24,7 +25,8 @@ from lfp_spice.errors import SimulationError
 from lfp_spice.protocol.step import Mode, Step
 from lfp_spice.simulation import cautions
 from lfp_spice.simulation.control import ControlLoop
-from lfp_spice.simulation.limits import limiting_cell, step_limits
+from lfp_spice.simulation.excursions import excursions
+from lfp_spice.simulation.limits import Guard, limiting_cell, step_limits
 from lfp_spice.simulation.recorder import Recorder
 from lfp_spice.simulation.result import Result, StepResult
 from lfp_spice.simulation.schedule import Schedule, horizon_s
@@ -40,19 +42,19 @@ class Runner:
         start: Start,
         recorder: Recorder,
         schedule: Schedule,
-        limits: bool | None = True,
+        guard: Guard = Guard.ALL,
         control: ControlLoop | None = None,
         progress: Progress | None = None,
         rows: RowPlan | None = None,
     ) -> None:
         self._engine, self._start, self._recorder = engine, start, recorder
         self._schedule, self._rows = schedule, rows or schedule
-        self._limits = limits
+        self._guard = guard
         self._control, self._progress = control, progress
         self._step_start_s = 0.0
         self._now: Array | None = None
 
-    def run(self, steps: Sequence[Step], notes: Sequence[str] = ()) -> Result:
+    def run(self, steps: Sequence[Step], notes: Sequence[str], has_circuit: bool) -> Result:
         recorder, warnings = self._recorder, [*notes, *cautions.about_start(self._start)]
         try:
             for step in steps:
@@ -67,18 +69,23 @@ class Runner:
             if self._now is not None:
                 recorder.add(self._now[None])
             if recorder.count:
-                unknown = np.full((2, recorder.layout.width), np.nan)
-                failure.partial = recorder.result(unknown, unknown[0], warnings)
+                unknown = np.full(recorder.layout.width, np.nan)
+                failure.partial = recorder.result(unknown, unknown, unknown, warnings)
             raise failure from None
         warnings += cautions.about_run(recorder.pack, extremes, recorder.steps)
-        return recorder.result(extremes, self._last, warnings)
+        if has_circuit or self._control:
+            warnings += cautions.about_guard(recorder.steps)
+        result = recorder.result(extremes.low, extremes.high, self._last, warnings)
+        if self._guard is Guard.NONE:
+            return replace(result, out_of_range=excursions(recorder.pack, extremes))
+        return result
 
     def _run_step(self, step: Step) -> None:
         pack, control = self._start.pack, self._control
         row_times, shown_s = self._rows(step)
         end_s, rows_before = horizon_s(step, pack), self._recorder.count
         leg = self._advance(Order(0.0, row_times, self._load(step), limits=()))
-        limits = () if self._limits is None else step_limits(step, pack, leg.now, self._limits)
+        limits = step_limits(step, pack, leg.now, self._guard)
         order, reached_s = Order(end_s, limits=limits), 0.0
         while leg.stop is None and reached_s < end_s:
             if control:

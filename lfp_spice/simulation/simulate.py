@@ -19,6 +19,7 @@ from lfp_spice.protocol.file import Steps, parse_protocol
 from lfp_spice.protocol.step import Profile, Step
 from lfp_spice.reference.engine import ReferenceEngine
 from lfp_spice.simulation.control import Controller, ControlLoop, load_controller
+from lfp_spice.simulation.limits import Guard, require_ends
 from lfp_spice.simulation.recorder import Recorder
 from lfp_spice.simulation.result import Result
 from lfp_spice.simulation.runner import Progress, RowPlan, Runner
@@ -65,6 +66,7 @@ def simulate(
     engine: str | None = None,
     period_s: float | None = None,
     limits: bool = True,
+    past_limits: bool = False,
     per_cell: bool = False,
     circuit: PathLike | None = None,
     probes: Sequence[str] = (),
@@ -84,7 +86,7 @@ def simulate(
         steps,
         engine=engine,
         period_s=period_s,
-        limits=limits,
+        guard=Guard.of(limits, past_limits),
         per_cell=per_cell,
         circuit=circuit,
         probes=probes,
@@ -105,7 +107,7 @@ def run(
     *,
     engine: str | None = None,
     period_s: float | None = None,
-    limits: bool | None = True,
+    guard: Guard = Guard.ALL,
     per_cell: bool = False,
     circuit: PathLike | None = None,
     probes: Sequence[str] = (),
@@ -116,10 +118,10 @@ def run(
     progress: Progress | None = None,
     rows: RowPlan | None = None,
 ) -> Result:
-    """`simulate` for use inside the package. It issues no warnings, and can replay a record:
-    `limits=None` runs on even past empty and full, and `rows` overrides the row times.
-    """
+    """`simulate` for use inside the package. It issues no warnings; `rows` overrides the times."""
     pack, protocol = start.pack, parse_protocol(steps)
+    if guard is Guard.NONE:
+        require_ends(protocol)
     for name, seconds in (
         ("period", period_s),
         ("control period", control_period_s),
@@ -157,8 +159,8 @@ def run(
             sources = attached.sources if attached else ()
             control = ControlLoop(control_function, control_period_s, pack, sources, signals)
         recorder = Recorder(pack, engine, per_cell, probes)
-        runner = Runner(solver, start, recorder, schedule, limits, control, progress, rows)
-        return runner.run(protocol, notes)
+        runner = Runner(solver, start, recorder, schedule, guard, control, progress, rows)
+        return runner.run(protocol, notes, bool(attached))
 
 
 def replay(start: Start, records: Sequence[tuple[str, Profile]], per_cell: bool = False) -> Result:
@@ -169,4 +171,4 @@ def replay(start: Start, records: Sequence[tuple[str, Profile]], per_cell: bool 
         return RowTimes(listed_s=step.profile.knots_s), step.profile.time_s
 
     steps = [Step(text, profile=p, duration_s=float(p.time_s[-1])) for text, p in records]
-    return run(start, steps, engine="reference", limits=None, per_cell=per_cell, rows=own_rows)
+    return run(start, steps, engine="reference", guard=Guard.NONE, per_cell=per_cell, rows=own_rows)

@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Sequence
+from dataclasses import replace
 
 from lfp_spice.engine.row_times import RowTimes
 from lfp_spice.errors import InputError, warn
@@ -10,6 +11,7 @@ from lfp_spice.files.text import PathLike
 from lfp_spice.pack.model import Battery
 from lfp_spice.protocol.file import Steps, parse_protocol
 from lfp_spice.simulation.control import Controller
+from lfp_spice.simulation.limits import Guard
 from lfp_spice.simulation.runner import Progress
 from lfp_spice.simulation.simulate import make_start, run
 from lfp_spice.verification import pairing
@@ -29,6 +31,7 @@ def cross_check(
     hysteresis: float = 0.0,
     period_s: float | None = None,
     limits: bool = True,
+    past_limits: bool = False,
     per_cell: bool = False,
     circuit: PathLike | None = None,
     probes: Sequence[str] = (),
@@ -45,10 +48,13 @@ def cross_check(
     """
     start, protocol = make_start(battery, soc, ambient_C, hysteresis), parse_protocol(steps)
     tolerances, series = tolerances or Tolerances(), start.pack.series
+    guard = Guard.of(limits, past_limits)
     if against is not None:
         if circuit or controller:
             raise InputError("A bench has no circuit or controller. Drop them, or drop --against.")
-        paired, reference = pairing.against_file(solve_bench(start, protocol, limits), against)
+        paired, reference = pairing.against_file(solve_bench(start, protocol, guard), against)
+        if guard is not Guard.NONE:  # the replay knows no limits
+            reference = replace(reference, out_of_range=())
         method = f"{against} against the reference solver, at {len(paired.time_s):,} of its points"
         return Comparison(method, judge(paired, series, tolerances), (), reference, None, paired)
 
@@ -58,7 +64,7 @@ def cross_check(
         start,
         protocol,
         period_s=period_s,
-        limits=limits,
+        guard=guard,
         per_cell=per_cell,
         controller=controller,
         control_period_s=control_period_s,

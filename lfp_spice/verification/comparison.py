@@ -84,6 +84,7 @@ class Comparison:
 
     def summary(self) -> dict[str, Any]:
         """The figures, as `--json` prints them."""
+        result = self.ngspice or self.reference
         return {
             "passed": self.passed,
             "method": self.method,
@@ -91,7 +92,8 @@ class Comparison:
                 k: asdict(d) | {"passed": d.passed} for k, d in self.differences.items()
             },
             "steps": [asdict(step) | {"passed": step.passed} for step in self.step_lengths],
-            "warnings": list((self.ngspice or self.reference).warnings),
+            "out_of_range": [asdict(excursion) for excursion in result.out_of_range],
+            "warnings": list(result.warnings),
         }
 
     def plot(self, path: PathLike | None = None) -> Any:
