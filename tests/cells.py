@@ -10,6 +10,14 @@ from lfp_spice.protocol.step import Mode, Profile, Step
 BUILTIN = builtin_names()
 PAIRS = [(0.02, 500.0), (0.01, 20000.0)]  # ohms and farads
 THERMAL = {"heat_capacity_J_per_K": 50.0, "resistance_K_per_W": 10.0}
+INSULATED = {"heat_capacity_J_per_K": 50.0, "resistance_K_per_W": 1e12}
+HYSTERESIS = {"magnitude_V": 0.02, "rate": 30}
+KNEES = {
+    "lag": [{"tau_s": 30, "soc_at_1C": 0.01}, {"tau_s": 500, "soc_at_1C": 0.02}],
+    "rate_exponent": 0.7,
+    "after_charge": {"soc": [0, 1], "values": [0, 2]},
+    "after_discharge": {"soc": [0, 1], "values": [3, 0]},
+}
 
 
 def simple_cell(**changes):
@@ -32,8 +40,8 @@ def follow(time_s, values, mode=Mode.CURRENT):
     return Step("Follow", mode, profile=profile, duration_s=float(time_s[-1]))
 
 
-def random_cell(rng):
-    """Any mix of the features that a Thevenin cell can have."""
+def random_cell(rng, **more):
+    """Any mix of the features that a Thevenin cell can have, but for knees."""
 
     def curve(scale, by_current=True):
         soc = np.unique(np.append(rng.uniform(0, 1, rng.integers(2, 6)).round(2), [0.1, 0.9]))
@@ -74,7 +82,25 @@ def random_cell(rng):
         r0_ohm=curve(rng.uniform(0.005, 0.04)),
         rc=[pair() for _ in range(rng.integers(0, 4))],
         **{key: value for key, value in options.items() if rng.random() < 0.4},
+        **more,
     )
+
+
+def random_cell_with_knees(rng):
+    def lag():
+        depths = 10 ** rng.uniform(-3, -1.7, 2)
+        return {
+            "tau_s": 10 ** rng.uniform(1, 3.5),
+            "soc_at_1C": {"soc": [0, 1], "values": depths.tolist()},
+        }
+
+    knees = {
+        "lag": [lag() for _ in range(rng.integers(0, 4))],
+        "rate_exponent": rng.uniform(0.4, 1),
+        "after_charge": {"soc": [0, 0.8, 1], "values": [0, 0.5, rng.uniform(1, 10)]},
+        "after_discharge": {"polynomial": [2.0, -4.0, 2.5]},
+    }
+    return random_cell(rng, knees=knees)
 
 
 def random_steps(rng, pack):

@@ -14,15 +14,28 @@ Positive = Annotated[float, Meta(gt=0)]
 NonNegative = Annotated[float, Meta(ge=0)]
 
 MAX_RC_PAIRS = 50
+MAX_LAGS = 10
+MAX_ENTROPIC_V_PER_K = 0.01  # twenty times an LFP cell's: anything larger was given in mV/K
 GAS_CONSTANT_J_PER_MOL_K = 8.314462618
 ZERO_CELSIUS_K = 273.15
 COLDEST_C = -100.0  # temperature factors hold their value below this
 HYSTERESIS_TAPER = 0.1  # h slows to a halt over this last stretch before -1 or 1
+LAG_LINEAR_C_RATE = 0.1  # below about this rate, a lag is in proportion to the current
 
 
 class Thermal(Record, frozen=True, kw_only=True):
     heat_capacity_J_per_K: Positive
     resistance_K_per_W: Positive
+    entropic_V_per_K: Curve | None = None  # dOCV/dT, for the reversible heat
+
+    def __post_init__(self) -> None:
+        if curve := self.entropic_V_per_K:
+            if curve.current_A:
+                raise ValueError("entropic_V_per_K has no current_A axis. Remove it")
+            if (largest := max(map(abs, curve.bounds()))) > MAX_ENTROPIC_V_PER_K:
+                raise ValueError(
+                    f"entropic_V_per_K reaches {largest:g} V/K. Write 0.1 mV/K as 0.1e-3"
+                )
 
 
 class Coverage(Record, frozen=True, kw_only=True):
@@ -55,6 +68,16 @@ class _Common(Record, frozen=True, kw_only=True):
         if self.min_voltage_V >= self.max_voltage_V:
             raise ValueError("min_voltage_V must be below max_voltage_V")
 
+    def curves(self) -> dict[str, Curve]:
+        """Every curve, by its key in the cell file."""
+        entropic = self.thermal and self.thermal.entropic_V_per_K
+        return {"thermal.entropic_V_per_K": entropic} if entropic else {}
+
+    @property
+    def soc_bends(self) -> list[float]:
+        """Every SOC at which some table has a corner."""
+        return sorted({*END_SOC, *(soc for curve in self.curves().values() for soc in curve.soc)})
+
 
 class RCPair(Record, frozen=True, kw_only=True):
     r_ohm: Curve
@@ -81,6 +104,21 @@ class Hysteresis(Record, frozen=True, kw_only=True):
     rate: Annotated[float, Meta(gt=0, le=1e4)]  # change of h for each unit of SOC
 
 
+class Lag(Record, frozen=True, kw_only=True):
+    tau_s: Positive
+    soc_at_1C: Curve  # how far the surface trails the counted SOC, once it has settled
+
+
+class Knees(Record, frozen=True, kw_only=True):
+    """What makes the two knees depend on rate and temperature."""
+
+    lag: Annotated[tuple[Lag, ...], Meta(max_length=MAX_LAGS)] = ()
+    rate_exponent: Annotated[float, Meta(gt=0, le=1)] = 1.0  # the lags grow as this power of it
+    # What is added to the pairs' resistances, as a multiple of them, at h = 1 and at h = -1.
+    after_charge: Curve = Curve(values=0.0)
+    after_discharge: Curve = Curve(values=0.0)
+
+
 class Arrhenius(Record, frozen=True, kw_only=True):
     activation_J_per_mol: Annotated[float, Meta(ge=-2e5, le=2e5)]
     floor: Annotated[float, Meta(ge=0, le=1)] = 0.0  # the share that ignores temperature
@@ -92,6 +130,7 @@ class TemperatureFactor(Record, frozen=True, kw_only=True):
     reference_C: Annotated[float, Meta(gt=COLDEST_C)]
     r0: Arrhenius
     rc: Arrhenius
+    knees: Arrhenius | None = None  # without it, they follow `rc`
 
 
 class TheveninCell(_Common, frozen=True, kw_only=True):
@@ -104,21 +143,27 @@ class TheveninCell(_Common, frozen=True, kw_only=True):
     rc: Annotated[tuple[RCPair, ...], Meta(max_length=MAX_RC_PAIRS)] = ()
     hysteresis: Hysteresis | None = None
     temperature_factor: TemperatureFactor | None = None
+    knees: Knees | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
         for key, curve in self.curves().items():
-            lowest, is_magnitude = curve.bounds()[0], key == "hysteresis.magnitude_V"
-            if lowest < 0 or (lowest == 0 and not is_magnitude):
+            lowest, may_vanish = curve.bounds()[0], key.startswith(("hysteresis", "knees"))
+            if key.startswith("thermal"):
+                continue
+            if lowest < 0 or (lowest == 0 and not may_vanish):
                 raise ValueError(
                     f"{key} is {'negative' if lowest else 'zero'} in places (down to "
                     f"{lowest:.4g}). It must be positive from 0 to 100 % SOC"
                 )
             if curve.current_A and key.endswith("_V"):
                 raise ValueError(f"{key} holds at rest, so it has no current_A axis. Remove it")
+            if curve.current_A and key.startswith("knees"):
+                raise ValueError(f"{key} is a curve over SOC alone. Remove its current_A axis")
+            if key.endswith("soc_at_1C") and curve.bounds()[1] > 1:
+                raise ValueError(f"{key} is a fraction of the capacity. Write 2 % as 0.02")
 
     def curves(self) -> dict[str, Curve]:
-        """Every curve, by its key in the cell file."""
         found = {"capacity_Ah": self.capacity_Ah, "ocv_V": self.ocv_V, "r0_ohm": self.r0_ohm}
         for index, pair in enumerate(self.rc):
             for key in pair.__struct_fields__:
@@ -126,7 +171,15 @@ class TheveninCell(_Common, frozen=True, kw_only=True):
                     found[f"rc[{index}].{key}"] = curve
         if self.hysteresis:
             found["hysteresis.magnitude_V"] = self.hysteresis.magnitude_V
-        return found
+        if knees := self.knees:
+            found |= {f"knees.lag[{k}].soc_at_1C": lag.soc_at_1C for k, lag in enumerate(knees.lag)}
+            found["knees.after_charge"] = knees.after_charge
+            found["knees.after_discharge"] = knees.after_discharge
+        return found | super().curves()
+
+    @property
+    def lags(self) -> tuple[Lag, ...]:
+        return self.knees.lag if self.knees else ()
 
     @property
     def usable_Ah(self) -> float:
@@ -139,13 +192,9 @@ class TheveninCell(_Common, frozen=True, kw_only=True):
 
     @property
     def fastest_s(self) -> float:
-        """A lower bound on the RC time constants at the reference temperature."""
-        return min((pair.fastest_s for pair in self.rc), default=math.inf)
-
-    @property
-    def soc_bends(self) -> list[float]:
-        """Every SOC at which some table has a corner."""
-        return sorted({*END_SOC, *(soc for curve in self.curves().values() for soc in curve.soc)})
+        """A lower bound on the time constants at the reference temperature."""
+        taus_s = [pair.fastest_s for pair in self.rc] + [lag.tau_s for lag in self.lags]
+        return min(taus_s, default=math.inf)
 
     @property
     def soc_range(self) -> tuple[float, float]:
@@ -197,7 +246,7 @@ class LynchTemperature(Record, frozen=True, kw_only=True):
 class LynchCell(_Common, frozen=True, kw_only=True):
     model: ClassVar[str] = "lynch"
     hysteresis: ClassVar[None] = None
-    soc_bends: ClassVar[list[float]] = list(END_SOC)
+    lags: ClassVar[tuple[Lag, ...]] = ()
     soc_range: ClassVar[tuple[float, float]] = (0.0, 1.0)
 
     capacity_Ah: Positive

@@ -17,7 +17,7 @@ _MOST_UNEXPLAINED = 0.3  # of the squared rise; more than this is drift of the r
 def _heat_W(cell: TheveninCell, test: Test, soc: Array) -> Array:
     elements, current_A = TheveninElements(cell), test.data.current_A
     heat_W: Array = current_A**2 * elements.series_ohm(soc, test.temperature_C)(current_A)
-    for r_ohm, c_F in elements.pairs(soc, test.temperature_C, current_A):
+    for r_ohm, c_F in elements.pairs(soc, test.temperature_C, current_A, 0.0):
         lag = np.diff(test.data.time_s) / (r_ohm * c_F + np.zeros(len(soc)))[1:]
         heat_W += lagged(lag, (current_A * r_ohm)[:, None], np.arange(len(soc)))[:, 0] ** 2 / r_ohm
     return heat_W

@@ -5,7 +5,12 @@ import re
 from dataclasses import dataclass
 from functools import cached_property
 
-from lfp_spice.cell.model import COLDEST_C, GAS_CONSTANT_J_PER_MOL_K, HYSTERESIS_TAPER
+from lfp_spice.cell.model import (
+    COLDEST_C,
+    GAS_CONSTANT_J_PER_MOL_K,
+    HYSTERESIS_TAPER,
+    LAG_LINEAR_C_RATE,
+)
 from lfp_spice.engine.contract import Start
 from lfp_spice.netlist.dialect import Dialect
 from lfp_spice.netlist.templates import render
@@ -67,6 +72,7 @@ class Library:
             celsius=f"max({ambient}{' + V(rise)' if cell.thermal else ''}, {number(COLDEST_C)})",
             gas_constant=GAS_CONSTANT_J_PER_MOL_K,
             taper=HYSTERESIS_TAPER,
+            linear_c_rate=LAG_LINEAR_C_RATE,
             leaks=self.leaks,
             **common,
         )

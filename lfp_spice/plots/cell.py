@@ -37,9 +37,10 @@ def cell_figure(cell: Cell) -> Figure:
         draw(0, ocv_V - magnitude_V, GREY, "after discharge", ":")
     for sign, style in ((1, "-"), (-1, "--")):
         current_A = np.full(len(soc), sign * cell.rated_Ah)
+        h = -sign if cell.hysteresis else 0
         series_ohm = elements.series_ohm(soc, _TEMPERATURE_C)(current_A)
         draw(1, 1e3 * series_ohm, "C0", ("Rs" if is_lynch else "R0") if sign > 0 else None, style)
-        for k, (r_ohm, c_F) in enumerate(elements.pairs(soc, _TEMPERATURE_C, current_A), 1):
+        for k, (r_ohm, c_F) in enumerate(elements.pairs(soc, _TEMPERATURE_C, current_A, h), 1):
             names = [f"{part}{'p' if is_lynch else k}" if sign > 0 else None for part in "RC"]
             draw(1, 1e3 * r_ohm, f"C{k}", names[0], style)
             draw(2, c_F / 1e3, f"C{k}", names[1], style)

@@ -9,14 +9,14 @@ from collections.abc import Callable
 import numpy as np
 
 from lfp_spice.arrays import Array
-from lfp_spice.cell.model import HYSTERESIS_TAPER
+from lfp_spice.cell.model import HYSTERESIS_TAPER, ZERO_CELSIUS_K
 from lfp_spice.engine.contract import Start
 from lfp_spice.reference.elements import elements_of
 from lfp_spice.reference.thevenin import Lookup
 
 
 class Dynamics:
-    """The variables are SOC, the RC voltages, then temperature and hysteresis if there are any."""
+    """The variables: SOC, the RC voltages, then any lags of SOC, temperature and hysteresis."""
 
     def __init__(self, start: Start) -> None:
         pack, cell = start.pack, start.pack.cell
@@ -24,19 +24,23 @@ class Dynamics:
         self._thermal, self.hysteresis = cell.thermal, cell.hysteresis
         self._magnitude = Lookup(cell.hysteresis.magnitude_V) if cell.hysteresis else None
         self.pairs = slice(1, 1 + self.elements.pair_count)
-        self.relaxing = slice(1, self.pairs.stop + bool(cell.thermal))  # the pairs and temperature
-        self.is_thermal = bool(cell.thermal)
+        self.lags = slice(self.pairs.stop, self.pairs.stop + len(cell.lags))
+        self.relaxing = slice(1, self.lags.stop + bool(cell.thermal))  # all but SOC and hysteresis
+        self.is_thermal, self._has_lags = bool(cell.thermal), bool(cell.lags)
+        entropic = cell.thermal and cell.thermal.entropic_V_per_K
+        self._entropic = Lookup(entropic) if entropic else None
         rested: list[Array | float] = [np.clip(pack.start_soc(start.soc), 0, 1)]
-        rested += [0.0] * self.elements.pair_count
+        rested += [0.0] * (self.lags.stop - 1)
         rested += [start.ambient_C] * self.is_thermal + [start.hysteresis] * bool(cell.hysteresis)
         self.initial = np.array(np.broadcast_arrays(*rested))[:, None, :]
         # The error that each variable may take on in one step.
-        tolerance = [2e-7] + [2e-6] * self.elements.pair_count
+        tolerance = [2e-7] + [2e-6] * self.elements.pair_count + [2e-7] * len(cell.lags)
         tolerance += [1e-4] * self.is_thermal + [2e-5] * bool(cell.hysteresis)
         self.tolerance = np.array(tolerance)[:, None, None]
         self.fastest_s, self.soc_bends = cell.fastest_s, np.array(cell.soc_bends)
         self.smallest_As = 3600 * cell.usable_Ah * float(pack.scales.capacity.min())
         self._soc_gain = -1 / pack.scales.capacity
+        self._rated_Ah = cell.rated_Ah * pack.scales.capacity
         if cell.thermal:
             cooling = np.maximum(pack.scales.cooling, 1e-9)  # keeps the steady state finite
             self._cooling_W_per_K = cooling / cell.thermal.resistance_K_per_W
@@ -44,20 +48,27 @@ class Dynamics:
             self._loss_W_per_K = self._cooling_W_per_K + pack.coupling_W_per_K * neighbours
 
     def temperature_C(self, state: Array) -> Array | float:
-        return state[self.pairs.stop] if self.is_thermal else self.ambient_C
+        return state[self.lags.stop] if self.is_thermal else self.ambient_C
 
     def ocv_V(self, state: Array) -> Array:
         ocv_V = self.elements.ocv_V(state[0])
         return ocv_V + self._magnitude(state[0]) * state[-1] if self._magnitude else ocv_V
+
+    def polarisation_V(self, state: Array) -> Array:
+        """How far the cell stands below its OCV the instant that its current stops."""
+        pairs_V: Array = np.add.reduce(state[self.pairs])
+        return pairs_V + self._lag_V(state) if self._has_lags else pairs_V
+
+    def _lag_V(self, state: Array) -> Array:
+        surface = state[0] - np.add.reduce(state[self.lags])
+        return np.subtract(self.elements.ocv_V(state[0]), self.elements.ocv_V(surface))
 
     def series_ohm(self, state: Array) -> Callable[[Array], Array]:
         ohm = self.elements.series_ohm(state[0], self.temperature_C(state))
         return lambda current_A: ohm(current_A) * self.pack.scales.resistance
 
     def voltage_V(self, state: Array, current_A: Array) -> Array:
-        drop_V: Array = state[self.pairs].sum(axis=0) + current_A * self.series_ohm(state)(
-            current_A
-        )
+        drop_V: Array = self.polarisation_V(state) + current_A * self.series_ohm(state)(current_A)
         return np.subtract(self.ocv_V(state), drop_V)
 
     def soc_rate(self, soc: Array, current_A: Array) -> Array:
@@ -67,17 +78,20 @@ class Dynamics:
         """The drive and the decay of every variable."""
         drive, decay = np.empty(state.shape), np.zeros(state.shape)
         drive[0] = self.soc_rate(state[0], current_A)
-        temperature_C = self.temperature_C(state)
-        heat_W = current_A**2 * self.series_ohm(state)(current_A) if self._thermal else 0.0
-        for k, (r_ohm, c_F) in enumerate(
-            self.elements.pairs(state[0], temperature_C, current_A), 1
-        ):
+        temperature_C, h = self.temperature_C(state), state[-1] if self.hysteresis else 0.0
+        heat_W = current_A * self._heating_V(state, current_A) if self._thermal else 0.0
+        pairs = self.elements.pairs(state[0], temperature_C, current_A, h)
+        for k, (r_ohm, c_F) in enumerate(pairs, 1):
             r_ohm = r_ohm * self.pack.scales.resistance
             drive[k], decay[k] = current_A / c_F, 1 / (r_ohm * c_F)
             if self._thermal:
                 heat_W = heat_W + state[k] ** 2 / r_ohm
+        if self._has_lags:
+            lags = self.elements.lags(state[0], temperature_C, current_A / self._rated_Ah)
+            for k, lag in enumerate(lags, self.lags.start):
+                drive[k], decay[k] = lag
         if self._thermal:
-            k = self.pairs.stop
+            k = self.lags.stop
             heat_W = heat_W + self._cooling_W_per_K * self.ambient_C
             if self.pack.coupling_W_per_K:
                 heat_W = heat_W + self.pack.coupling_W_per_K * self._neighbour_sum(state[k])
@@ -89,6 +103,17 @@ class Dynamics:
             drive[-1] = np.where(tapering, push / HYSTERESIS_TAPER, push)
             decay[-1] = np.abs(drive[-1]) * tapering
         return drive, decay
+
+    def _heating_V(self, state: Array, current_A: Array) -> Array:
+        """The heat for each ampere, apart from that in the pairs' resistors."""
+        volts: Array = current_A * self.series_ohm(state)(current_A)
+        if self._has_lags:
+            volts = volts + self._lag_V(state)
+        if self._magnitude:
+            volts = volts - self._magnitude(state[0]) * state[-1]
+        if self._entropic:
+            volts = volts - self._entropic(state[0]) * (self.temperature_C(state) + ZERO_CELSIUS_K)
+        return volts
 
     def _neighbour_sum(self, values: Array) -> Array:
         grid = values.reshape(-1, self.pack.series, self.pack.parallel)

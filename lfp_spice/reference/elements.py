@@ -22,9 +22,14 @@ class Elements(Protocol):
         """The resistance as a function of current, which the network solve calls repeatedly."""
 
     def pairs(
-        self, soc: Array, temperature_C: Array | float, current_A: Array
+        self, soc: Array, temperature_C: Array | float, current_A: Array, h: Array | float
     ) -> list[tuple[Array, Array | float]]:
         """The resistance and capacitance of each RC pair."""
+
+    def lags(
+        self, soc: Array, temperature_C: Array | float, c_rate: Array
+    ) -> list[tuple[Array, Array | float]]:
+        """The drive and the decay of each lag of the surface SOC."""
 
 
 def elements_of(cell: Cell) -> Elements:

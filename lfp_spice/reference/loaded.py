@@ -63,7 +63,7 @@ class LoadedPack:
         """Solve the network. Of several solutions, keep to the one near `guess_A`."""
         dynamics, demand = self.dynamics, self.demand(time_s)
         ocv_V, ohm_at = dynamics.ocv_V(state), dynamics.series_ohm(state)
-        emf_V = ocv_V - np.add.reduce(state[dynamics.pairs])
+        emf_V = ocv_V - dynamics.polarisation_V(state)
         if self.knows_currents:
             cell_A = demand + np.zeros(emf_V.shape)
             cell_V = emf_V - cell_A * ohm_at(cell_A)
@@ -121,7 +121,7 @@ class LoadedPack:
         emf_V, ohm = network.emf_V[:, None], network.ohm[:, None]
         if self.load.mode is Mode.SOURCE:
             return (emf_V - demand) / (ohm + self.load.ohm), 1.0
-        square = emf_V * np.abs(emf_V)
+        square = emf_V * np.where(demand < 0, emf_V, np.abs(emf_V))  # a reversed cell gives none
         discriminant = square - 4 * ohm * demand
         current_A = (emf_V - np.sqrt(np.maximum(discriminant, 0))) / (2 * ohm)
         return current_A, discriminant[:, 0] / (3.3 * self.pack.series) ** 2

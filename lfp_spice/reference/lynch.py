@@ -38,9 +38,14 @@ class LynchElements:
         return self._resistance(self._cell.rs, soc, temperature_C)
 
     def pairs(
-        self, soc: Array, temperature_C: Array | float, current_A: Array
+        self, soc: Array, temperature_C: Array | float, current_A: Array, h: Array | float
     ) -> list[tuple[Array, Array | float]]:
         return [(self._resistance(self._cell.rp, soc, temperature_C)(current_A), self._cell.cp_F)]
+
+    def lags(
+        self, soc: Array, temperature_C: Array | float, c_rate: Array
+    ) -> list[tuple[Array, Array | float]]:
+        return []
 
     def _resistance(
         self, k: LynchResistance, soc: Array, temperature_C: Array | float

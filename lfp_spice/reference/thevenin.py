@@ -10,6 +10,7 @@ from lfp_spice.cell.ends import END_FACTOR, END_SOC, with_ends
 from lfp_spice.cell.model import (
     COLDEST_C,
     GAS_CONSTANT_J_PER_MOL_K,
+    LAG_LINEAR_C_RATE,
     ZERO_CELSIUS_K,
     Arrhenius,
     TheveninCell,
@@ -57,6 +58,12 @@ def arrhenius(law: Arrhenius, temperature_C: Array | float, reference_C: float) 
     return np.asarray(law.floor + (1 - law.floor) * np.exp(exponent))
 
 
+def lag_rate(c_rate: Array, exponent: Array | float) -> Array:
+    """What drives the lags: 1 at 1C, linear around zero, and a power of the rate above."""
+    size = (np.abs(c_rate) + LAG_LINEAR_C_RATE) / (1 + LAG_LINEAR_C_RATE)
+    return np.asarray(c_rate * size ** (exponent - 1))
+
+
 class TheveninElements:
     def __init__(self, cell: TheveninCell) -> None:
         self._cell, self._factor = cell, cell.temperature_factor
@@ -69,6 +76,9 @@ class TheveninElements:
             for pair in cell.rc
             if (storage := pair.c_F or pair.tau_s)
         ]
+        self._lags = [(Lookup(lag.soc_at_1C), lag.tau_s) for lag in cell.lags]
+        knees = cell.knees
+        self._added = knees and (Lookup(knees.after_charge), Lookup(knees.after_discharge))
         self.pair_count = len(cell.rc)
         self.is_linear = len(cell.r0_ohm.current_A) < 2
         self.has_feedback = bool(cell.capacity_Ah.soc or cell.capacity_Ah.polynomial)
@@ -88,13 +98,30 @@ class TheveninElements:
         return lambda current_A: self._r0(soc, current_A) * factor
 
     def pairs(
-        self, soc: Array, temperature_C: Array | float, current_A: Array
+        self, soc: Array, temperature_C: Array | float, current_A: Array, h: Array | float
     ) -> list[tuple[Array, Array | float]]:
         pairs: list[tuple[Array, Array | float]] = []
         for resistance, storage, is_time_constant in self._pairs:
             r_ohm, value = resistance(soc, current_A), storage(soc, current_A)
             pairs.append((r_ohm, value / r_ohm if is_time_constant else value))
-        if not self._factor:
+        if not (self._factor or self._added):
             return pairs
-        factor = arrhenius(self._factor.rc, temperature_C, self._factor.reference_C)
+        law = self._factor
+        factor = arrhenius(law.rc, temperature_C, law.reference_C) if law else np.ones(1)
+        if self._added:
+            charged, discharged = (added(soc) for added in self._added)
+            added = ((1 + h) * charged + (1 - h) * discharged) / 2
+            factor = factor + added * self._knee_factor(temperature_C)
         return [(r_ohm * factor, c_F) for r_ohm, c_F in pairs]
+
+    def lags(
+        self, soc: Array, temperature_C: Array | float, c_rate: Array
+    ) -> list[tuple[Array, Array | float]]:
+        assert self._cell.knees
+        rate = lag_rate(c_rate, self._cell.knees.rate_exponent)
+        factor = self._knee_factor(temperature_C)
+        return [(depth(soc) * rate / tau_s, 1 / (factor * tau_s)) for depth, tau_s in self._lags]
+
+    def _knee_factor(self, temperature_C: Array | float) -> Array | float:
+        law = self._factor
+        return arrhenius(law.knees or law.rc, temperature_C, law.reference_C) if law else 1.0

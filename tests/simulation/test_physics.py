@@ -1,8 +1,9 @@
 """Closed forms and conservation laws, in both engines."""
 
+import msgspec
 import numpy as np
 import pytest
-from cells import PAIRS, THERMAL, follow, simple_cell
+from cells import HYSTERESIS, INSULATED, KNEES, PAIRS, THERMAL, follow, simple_cell
 
 import lfp_spice as lfp
 from lfp_spice.protocol.step import Mode
@@ -40,10 +41,15 @@ def test_short_pulse_in_a_long_profile_moves_the_exact_charge(engine):
     assert 0.8 - result.soc[-1] == pytest.approx(0.99 * 36 / (3600 * 17.99), rel=1e-6)
 
 
-def test_charge_and_energy_balance_over_a_cycle(engine):
-    insulated = {"heat_capacity_J_per_K": 50.0, "resistance_K_per_W": 1e12}
+@pytest.mark.parametrize(
+    "options",
+    [{}, {"hysteresis": HYSTERESIS}, {"hysteresis": HYSTERESIS, "knees": KNEES}],
+    ids=["plain", "hysteresis", "knees"],
+)
+def test_charge_and_energy_balance_over_a_cycle(engine, options):
+    cell = simple_cell(thermal=INSULATED, **options)
     steps = ["Discharge at 5 W until 20% SOC", "Charge at 3 A until 90% SOC", "Rest for 2 h"]
-    result = lfp.simulate(simple_cell(thermal=insulated), steps, soc=0.9, engine=engine)
+    result = lfp.simulate(cell, steps, soc=0.9, hysteresis=1, engine=engine)
     assert result.steps[0].charge_Ah == pytest.approx(1.4, rel=1e-5)
     assert result.summary()["delivered_Ah"] == pytest.approx(0, abs=1e-5)
     heat_Wh = 50 * (result.temperature_C[-1] - 25) / 3600
@@ -55,6 +61,24 @@ def test_thermal_node_matches_its_closed_form(engine):
     result = lfp.simulate(cell, "Discharge at 4 A for 1500 s", ambient_C=10, engine=engine)
     expected_C = 10 + 16 * 0.03 * 10 * -np.expm1(-result.time_s / 500)
     np.testing.assert_allclose(result.temperature_C, expected_C, atol=5e-3)
+
+
+@pytest.mark.parametrize("name", ["simple", "anr26650m1a"])
+@pytest.mark.parametrize("form", [-3e-4, {"polynomial": [-6e-4, 0.0]}], ids=["number", "curve"])
+def test_entropic_heat_warms_a_discharge_as_much_as_it_cools_a_charge(engine, name, form):
+    def rise_K(step, soc, **entropic):
+        thermal = simple_cell(thermal=INSULATED | {"heat_capacity_J_per_K": 5e3} | entropic).thermal
+        cell = msgspec.structs.replace(base, thermal=thermal)
+        return lfp.simulate(cell, step, soc=soc, engine=engine).temperature_C[-1] - 25
+
+    base = simple_cell() if name == "simple" else lfp.load_cell(name)
+    expected_K = 298.15 * 3e-4 * 0.4 * 3600 * base.usable_Ah / 5e3
+    for step, soc, sign in (
+        ("Discharge at 1C until 30% SOC", 0.7, 1),
+        ("Charge at 1C until 70% SOC", 0.3, -1),
+    ):
+        added_K = rise_K(step, soc, entropic_V_per_K=form) - rise_K(step, soc)
+        assert added_K == pytest.approx(sign * expected_K, rel=5e-3)
 
 
 def test_temperature_factor(engine):
