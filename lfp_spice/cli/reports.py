@@ -142,9 +142,31 @@ def _errors(validations: Sequence[Validation]) -> str:
                     )
                 )
                 name = ""
-    return table(
-        ("Data", "Over", "RMS (mV)", "Largest (mV)", "RMS (%)", "Largest (%)"), rows, "<<>>>>"
-    )
+    header = ("Data", "Over", "RMS (mV)", "Largest (mV)", "RMS (%)", "Largest (%)")
+    return "\n\n".join(filter(None, [table(header, rows, "<<>>>>"), _predictions(validations)]))
+
+
+def _predictions(validations: Sequence[Validation]) -> str:
+    rows = []
+    for validation in validations:
+        figures = [
+            (
+                f"{'Discharge' if c.measured_Ah > 0 else 'Charge'} to {c.voltage_V:.2f} V",
+                *(f"{abs(Ah):#.4g} Ah" for Ah in (c.measured_Ah, c.model_Ah)),
+                f"{c.error_percent:+z.1f} %",
+            )
+            for c in validation.cutoffs
+        ] + [
+            (
+                f"Hold at {h.voltage_V:.2f} V to {h.until_A:.3g} A",
+                *(f"{seconds:.0f} s" for seconds in (h.measured_s, h.model_s)),
+                f"{h.error_percent:+z.1f} %",
+            )
+            for h in validation.holds
+        ]
+        name = Path(validation.measurement.name).name
+        rows += [("" if i else name, *figure) for i, figure in enumerate(figures)]
+    return table(("Data", "Figure", "Measured", "Model", "Error"), rows, "<<>>>") if rows else ""
 
 
 def _notes(validation: Validation, kind: str = "") -> str:
@@ -165,6 +187,7 @@ def fit(fitted: Fit) -> str:
     cell = fitted.cell
     extras = {
         "hysteresis": cell.hysteresis,
+        "knees": cell.knees,
         "a thermal node": cell.thermal,
         "a temperature factor": cell.temperature_factor,
     }

@@ -1,6 +1,7 @@
 """`validate`: replay a measured current through a cell, and report the error."""
 
 from dataclasses import asdict, dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -8,9 +9,11 @@ import numpy as np
 from lfp_spice.arrays import Array, rms, running_integral
 from lfp_spice.cell.file import load_cell
 from lfp_spice.cell.model import Cell
+from lfp_spice.engine.contract import Start
 from lfp_spice.errors import InputError
 from lfp_spice.files.csv_output import write_columns
 from lfp_spice.files.text import PathLike
+from lfp_spice.measurement.prediction import Cutoff, Hold, predict
 from lfp_spice.measurement.reader import Measurement, read_measurement
 from lfp_spice.measurement.start import best_soc, start_hysteresis
 from lfp_spice.protocol.amounts import parse_soc
@@ -43,6 +46,21 @@ class Validation:
     measurement: Measurement
     result: Result  # the model, with a row for each measured row
     notes: tuple[str, ...]
+    _start: Start
+
+    @cached_property
+    def _predicted(self) -> tuple[tuple[Cutoff, ...], tuple[Hold, ...]]:
+        return predict(self._start, self.measurement)
+
+    @property
+    def cutoffs(self) -> tuple[Cutoff, ...]:
+        """The charge to each cut-off, with the model run on until it reaches that voltage."""
+        return self._predicted[0]
+
+    @property
+    def holds(self) -> tuple[Hold, ...]:
+        """The length of each voltage hold, with the model held at that voltage."""
+        return self._predicted[1]
 
     @property
     def whole(self) -> VoltageError:
@@ -69,6 +87,8 @@ class Validation:
             "whole": asdict(self.whole),
             "within_10_95_soc": asdict(within) if within else None,
             "temperature": temperature,
+            "cutoffs": [asdict(cutoff) for cutoff in self.cutoffs],
+            "holds": [asdict(hold) for hold in self.holds],
             "notes": list(self.notes),
         }
 
@@ -108,9 +128,12 @@ def validate(
     ambient_C, ambient_basis = data.ambient(ambient_C)
     record = [(data.name, Profile(data.time_s - data.time_s[0], data.current_A))]
 
-    def model(start_soc: float) -> Result:
+    def start(start_soc: float) -> Start:
         h = start_hysteresis(start_soc) if hysteresis is None else hysteresis
-        return replay(make_start(cell, start_soc, ambient_C, h), record)
+        return make_start(cell, start_soc, ambient_C, h)
+
+    def model(start_soc: float) -> Result:
+        return replay(start(start_soc), record)
 
     if soc is None:
         moved = -running_integral(data.time_s, data.current_A) / (3600 * cell.usable_Ah)
@@ -126,4 +149,5 @@ def validate(
     soc_basis = "the best fit; set it with --soc" if soc is None else "as given"
     setup = f"starts at {result.soc[0]:.1%} SOC ({soc_basis}) "
     setup += f"and {ambient_C:.1f} degC ({ambient_basis})"
-    return Validation(data, result, (*data.notes, setup, *result.warnings))
+    notes = (*data.notes, setup, *result.warnings)
+    return Validation(data, result, notes, start(float(result.soc[0])))
