@@ -30,3 +30,16 @@ def recurrence(keep: Array, add: Array, start: Array | float) -> Array:
         keep[reach:] *= keep[:-reach]
         reach *= 2
     return y
+
+
+def exponential_update(step_s: Array, drive: Array, decay: Array) -> tuple[Array, Array]:
+    """`keep` and `add` such that y1 = keep*y0 + add, exact for a target that moves linearly.
+
+    The equation is dy/dt = drive - decay*y. The first axis of `drive` and `decay` runs through
+    the ends of the intervals.
+    """
+    lag = step_s * (decay[:-1] + decay[1:]) / 2
+    lost = -np.expm1(-lag)
+    late = np.where(lag < 1e-4, lag * (0.5 - lag / 6), 1 - lost / np.maximum(lag, 1e-4))
+    target = drive / decay
+    return 1 - lost, target[:-1] * (lost - late) + target[1:] * late

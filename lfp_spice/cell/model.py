@@ -83,6 +83,7 @@ class RCPair(Record, frozen=True, kw_only=True):
     r_ohm: Curve
     c_F: Curve | None = None
     tau_s: Curve | None = None  # in place of c_F: the capacitance is then tau_s / r_ohm
+    saturation_V: Positive | None = None  # beyond this, its voltage grows as a logarithm
 
     def __post_init__(self) -> None:
         if (self.c_F is None) == (self.tau_s is None):
@@ -107,13 +108,13 @@ class Hysteresis(Record, frozen=True, kw_only=True):
 class Lag(Record, frozen=True, kw_only=True):
     tau_s: Positive
     soc_at_1C: Curve  # how far the surface trails the counted SOC, once it has settled
+    rate_exponent: Annotated[float, Meta(gt=0, le=1)] = 1.0  # it grows as this power of the rate
 
 
 class Knees(Record, frozen=True, kw_only=True):
     """What makes the two knees depend on rate and temperature."""
 
     lag: Annotated[tuple[Lag, ...], Meta(max_length=MAX_LAGS)] = ()
-    rate_exponent: Annotated[float, Meta(gt=0, le=1)] = 1.0  # the lags grow as this power of it
     # What is added to the pairs' resistances, as a multiple of them, at h = 1 and at h = -1.
     after_charge: Curve = Curve(values=0.0)
     after_discharge: Curve = Curve(values=0.0)
@@ -166,7 +167,7 @@ class TheveninCell(_Common, frozen=True, kw_only=True):
     def curves(self) -> dict[str, Curve]:
         found = {"capacity_Ah": self.capacity_Ah, "ocv_V": self.ocv_V, "r0_ohm": self.r0_ohm}
         for index, pair in enumerate(self.rc):
-            for key in pair.__struct_fields__:
+            for key in ("r_ohm", "c_F", "tau_s"):
                 if curve := getattr(pair, key):
                     found[f"rc[{index}].{key}"] = curve
         if self.hysteresis:

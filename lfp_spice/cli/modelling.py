@@ -76,6 +76,12 @@ def _read(paths: Sequence[str], given: dict[str, Any]) -> list[lfp.Measurement]:
     help="[default: with, if the data both charges and discharges]",
 )
 @click.option(
+    "--with-knees/--no-knees",
+    "knees",
+    default=None,
+    help="[default: with, if the data runs into a cut-off]",
+)
+@click.option(
     "--capacity", "capacity_Ah", metavar="AH", type=float, help="Usable capacity, if known."
 )
 @click.option("--rated", "rated_Ah", metavar="AH", type=float, help="Rated capacity, for C-rates.")

@@ -4,17 +4,20 @@ import math
 import os
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
 import msgspec
 import numpy as np
 
+from lfp_spice.arrays import Array
 from lfp_spice.cell.curve import Curve
 from lfp_spice.cell.file import save_cell
 from lfp_spice.cell.model import Coverage, TheveninCell
 from lfp_spice.errors import InputError, suggest
 from lfp_spice.files.text import PathLike
+from lfp_spice.fitting.priors import Form
 from lfp_spice.fitting.survey import Survey, Test, survey
 from lfp_spice.measurement.reader import Measurement, read_measurement
 from lfp_spice.measurement.validation import Validation, validate
@@ -25,6 +28,7 @@ from lfp_spice.simulation.simulate import checked_ambient_C
 METHODS = ("least-squares", "relaxation")
 DEFAULT_RC_PAIRS = 3
 MAX_RC_PAIRS = 6
+_LEAST_GAINS = (3e-3, 5e-4)  # a rough fit at the measured temperature, then a fine one
 
 T = TypeVar("T")
 Data = Measurement | PathLike
@@ -65,6 +69,7 @@ def fit(
     name: str = "fitted",
     rc_pairs: int | None = None,
     hysteresis: bool | None = None,
+    knees: bool | None = None,
     capacity_Ah: float | None = None,
     rated_Ah: float | None = None,
     soc: float | str | Mapping[str, float | str] | None = None,
@@ -78,7 +83,7 @@ def fit(
     `soc` and `ambient_C` are one value for all tests, or a dict by file name.
     `t2_s` and `t3_s` end the two windows of the relaxation method.
     """
-    _check_options(method, rc_pairs, hysteresis, t2_s, t3_s)
+    _check_options(method, rc_pairs, bool(hysteresis or knees), t2_s, t3_s)
     for key, value in (("capacity", capacity_Ah), ("rated capacity", rated_Ah)):
         if value is not None and not 0 < value < math.inf:
             raise InputError(f"The {key} is {value} Ah. Give a positive number.")
@@ -95,23 +100,28 @@ def fit(
         for d, start, C in zip(measurements, socs, ambients_C, strict=True)
     ]
     found = survey(tests, capacity_Ah)
+    rated_Ah = rated_Ah or float(f"{found.capacity_Ah:.3g}")
 
     # These load scipy, which takes longer than a whole simulation.
-    from lfp_spice.fitting.least_squares import fit_least_squares
+    from lfp_spice.fitting.least_squares import LeastSquares
     from lfp_spice.fitting.relaxation import fit_relaxation
-    from lfp_spice.fitting.thermal import fit_thermal
+    from lfp_spice.fitting.thermal import fit_thermal, modelled_C
+
+    def cell_of(fields: dict[str, Any], usable_Ah: float, socs: list[Array]) -> TheveninCell:
+        cell = _assemble(found, fields, name, method, capacity_Ah or usable_Ah, rated_Ah)
+        return msgspec.structs.replace(cell, thermal=fit_thermal(cell, tests, socs))
 
     report = progress or (lambda fraction, words: None)
     if method == "relaxation":
-        fields = fit_relaxation(found, t2_s, t3_s)
+        paths = [found.soc(test) for test in tests]
+        cell = cell_of(fit_relaxation(found, t2_s, t3_s), found.capacity_Ah, paths)
     else:
-        pairs = DEFAULT_RC_PAIRS if rc_pairs is None else rc_pairs
-        fields, mean_Ah = fit_least_squares(
-            found, pairs, hysteresis, lambda done: report(0.8 * done, "fitting")
-        )
-        found.capacity_Ah = capacity_Ah or mean_Ah
-    cell = _assemble(found, fields, name, method, rated_Ah)
-    cell = msgspec.structs.replace(cell, thermal=fit_thermal(cell, found))
+        problem = LeastSquares(found, _form(found, rated_Ah, rc_pairs, hysteresis, knees))
+        for done, least_gain in enumerate(_LEAST_GAINS):
+            problem.solve(least_gain, partial(_report_round, report, done))
+            cell = cell_of(problem.fields(), problem.capacity_Ah, paths := problem.socs())
+            if cell.thermal and not done:  # in use, the cell will be at its modelled temperature
+                problem.set_temperatures(list(map(partial(modelled_C, cell), tests, paths)))
     validations = []
     for done, (test, stated_C) in enumerate(zip(tests, ambients_C, strict=True)):
         report(0.8 + 0.2 * done / len(tests), "replaying the tests")
@@ -120,19 +130,41 @@ def fit(
     return Fit(cell, tuple(validations), kinds, (*found.notes, *_gaps(cell)))
 
 
+def _report_round(report: Progress, rounds_done: int, part: float) -> None:
+    report(0.8 * (rounds_done + part) / len(_LEAST_GAINS), "fitting")
+
+
 def _check_options(
-    method: str, rc_pairs: int | None, hysteresis: bool | None, t2_s: float, t3_s: float
+    method: str, rc_pairs: int | None, has_extras: bool, t2_s: float, t3_s: float
 ) -> None:
     if method not in METHODS:
         raise InputError(f"Unknown method '{method}'. {suggest(method, METHODS)}")
     if rc_pairs is not None and rc_pairs not in range(MAX_RC_PAIRS + 1):
         raise InputError(f"Cannot fit {rc_pairs} RC pairs. Choose 0 to {MAX_RC_PAIRS}.")
-    if method == "relaxation" and (rc_pairs not in (None, 2) or hysteresis):
+    if method == "relaxation" and (rc_pairs not in (None, 2) or has_extras):
         raise InputError(
-            "The relaxation method gives two RC pairs and no hysteresis. Use least-squares."
+            "Relaxation gives two RC pairs, no hysteresis and no knees. Use least-squares."
         )
     if not 0 < t2_s < t3_s:
         raise InputError(f"t2 is {t2_s:g} s and t3 is {t3_s:g} s. Give 0 < t2 < t3.")
+
+
+def _form(
+    found: Survey, rated_Ah: float, pairs: int | None, hysteresis: bool | None, knees: bool | None
+) -> Form:
+    """The parts that were asked for, or else those that the data can show."""
+    drawn_Ah = [test.drawn_Ah for test in found.tests]
+    discharged = max((Ah - np.minimum.accumulate(Ah)).max() for Ah in drawn_Ah)
+    charged = max((np.maximum.accumulate(Ah) - Ah).max() for Ah in drawn_Ah)
+    both_ways = min(charged, discharged) > 0.3 * max(charged, discharged)
+    return Form(
+        rated_Ah=rated_Ah,
+        pairs=DEFAULT_RC_PAIRS if pairs is None else pairs,
+        has_hysteresis=bool(both_ways) if hysteresis is None else hysteresis,
+        has_knees=found.reaches_a_knee if knees is None else knees,
+        reaches=(found.reaches_empty, found.reaches_full),
+        has_temperatures=found.span_K >= 5,
+    )
 
 
 def _for_each(data: Sequence[Measurement], value: T | Mapping[str, T] | None) -> list[T | None]:
@@ -153,23 +185,21 @@ def _for_each(data: Sequence[Measurement], value: T | Mapping[str, T] | None) ->
 
 
 def _assemble(
-    found: Survey, fields: dict[str, Any], name: str, method: str, rated_Ah: float | None
+    found: Survey, fields: dict[str, Any], name: str, method: str, usable_Ah: float, rated_Ah: float
 ) -> TheveninCell:
     def extent(arrays: Iterable[Any]) -> tuple[float, float]:
         values = np.concatenate(list(arrays))
         return float(f"{values.min():.4g}"), float(f"{values.max():.4g}")
 
     tests = found.tests
-    low_V, high_V = extent(test.data.voltage_V for test in tests)
     return TheveninCell(
         name=name,
         description=f"Fitted by {method.replace('-', ' ')}",
         source=", ".join(Path(test.data.name).name for test in tests),
-        rated_Ah=rated_Ah or float(f"{found.capacity_Ah:.3g}"),
-        capacity_Ah=Curve(values=float(f"{found.capacity_Ah:.6g}")),
-        # LFP's usual limits, unless the tests went further.
-        min_voltage_V=min(round(low_V, 1), 2.5),
-        max_voltage_V=max(round(high_V, 2), 3.65),
+        rated_Ah=rated_Ah,
+        capacity_Ah=Curve(values=float(f"{usable_Ah:.6g}")),
+        min_voltage_V=found.limits_V[0],
+        max_voltage_V=found.limits_V[1],
         coverage=Coverage(
             soc=extent([np.round(found.soc_range, 4)]),
             current_A=extent(test.data.current_A for test in tests),

@@ -12,7 +12,7 @@ from lfp_spice.arrays import Array
 from lfp_spice.cell.curve import Curve
 from lfp_spice.cell.model import RCPair
 from lfp_spice.errors import InputError
-from lfp_spice.fitting.fields import rounded
+from lfp_spice.fitting.constants import rounded
 from lfp_spice.fitting.survey import Survey, Test
 
 _LEAST_PULSE = 0.02  # of the capacity; the paper moves 10 %
@@ -53,7 +53,7 @@ def _polynomial(soc: Array, values: Array, degree: int) -> Curve:
         curve = Curve(polynomial=rounded(np.polyfit(soc, values, order), 11))
         if curve.bounds()[0] > 0.05 * values.min():
             return curve
-    return Curve(values=rounded([np.median(values)])[0])
+    return Curve(values=rounded([np.median(values)], 5)[0])
 
 
 def _ocv(rests: list[_Rest]) -> Curve:

@@ -2,16 +2,21 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from lfp_spice.arrays import Array, running_integral
 from lfp_spice.errors import InputError
+from lfp_spice.measurement.landmarks import landmarks
 from lfp_spice.measurement.reader import Measurement
 
 SLOW = "slow OCV test"
 
 _BINS = 200
+_USUAL_LIMITS_V = (2.5, 3.65)
+_EMPTY_V, _FULL_V = 2.55, 3.59  # a cycler that went this far meant to empty or fill the cell
+_RUNAWAY_V = 0.1  # over the last 1 % of the charge; less is mostly resistance
 _KNEE_V = 0.08  # a rise this large over the last 3 % of the charge marks an end of the cell
 
 
@@ -24,6 +29,7 @@ class Test:
 
     def __post_init__(self) -> None:
         self.drawn_Ah = running_integral(self.data.time_s, self.data.current_A) / 3600
+        self.depth_Ah = self.drawn_Ah - self.drawn_Ah.min()  # below its fullest point
         measured_C = self.data.temperature_C
         self.temperature_C = (
             np.full(len(self.drawn_Ah), self.ambient_C) if measured_C is None else measured_C
@@ -47,6 +53,7 @@ class Survey:
     capacity_Ah: float
     typical_ohm: float
     notes: list[str]
+    is_capacity_stated: bool
 
     def soc(self, test: Test) -> Array:
         return test.soc - test.drawn_Ah / self.capacity_Ah
@@ -55,6 +62,43 @@ class Survey:
     def soc_range(self) -> tuple[float, float]:
         soc = np.concatenate([self.soc(test) for test in self.tests]).clip(0, 1)
         return float(soc.min()), float(soc.max())
+
+    @property
+    def span_K(self) -> float:
+        return float(np.ptp(np.concatenate([test.temperature_C for test in self.tests])))
+
+    @cached_property
+    def limits_V(self) -> tuple[float, float]:
+        """LFP's usual limits, unless the tests went further."""
+        volts = np.concatenate([test.data.voltage_V for test in self.tests])
+        low_V, high_V = round(float(volts.min()), 1), round(float(volts.max()), 2)
+        return min(low_V, _USUAL_LIMITS_V[0]), max(high_V, _USUAL_LIMITS_V[1])
+
+    @cached_property
+    def _landmarks_V(self) -> list[float]:
+        """Of the holds, and of the cut-offs at which the voltage was running away."""
+        found = []
+        for test in self.tests:
+            for first, last, volts, side, is_hold in landmarks(test.data, self.capacity_Ah):
+                gone_Ah = np.maximum.accumulate(-side * test.drawn_Ah[first : last + 1])
+                before_Ah = gone_Ah[-1] - 0.01 * self.capacity_Ah
+                before_V = np.interp(before_Ah, gone_Ah, test.data.voltage_V[first : last + 1])
+                found += [volts] if is_hold or side * (volts - before_V) > _RUNAWAY_V else []
+        return found
+
+    @property
+    def reaches_a_knee(self) -> bool:
+        return not all(_EMPTY_V < volts < _FULL_V for volts in self._landmarks_V)
+
+    @property
+    def reaches_full(self) -> bool:
+        """Then 100 % SOC is put where the cell rests at its upper limit."""
+        is_stated = any(test.stated_soc is not None for test in self.tests)
+        return not is_stated and any(volts >= _FULL_V for volts in self._landmarks_V)
+
+    @property
+    def reaches_empty(self) -> bool:
+        return not self.is_capacity_stated and any(v <= _EMPTY_V for v in self._landmarks_V)
 
 
 def survey(tests: Sequence[Test], capacity_Ah: float | None) -> Survey:
@@ -77,9 +121,12 @@ def survey(tests: Sequence[Test], capacity_Ah: float | None) -> Survey:
         if test is widest:
             continue
         own_Ah, own_V = _emf_curve(test, typical_ohm)
-        if is_full and own_V[0] > (curve_V[0] + knees_V[0]) / 2:
+        at_full = is_full and own_V[0] > (curve_V[0] + knees_V[0]) / 2
+        at_empty = is_empty and own_V[-1] < (curve_V[-1] + knees_V[1]) / 2
+        # In the cold a cut-off comes early, so of two ends, trust the one that it started from.
+        if at_full and not (at_empty and test.drawn_Ah.max() < near):
             starts_Ah[i] = curve_Ah[0] - own_Ah[0]
-        elif is_empty and own_V[-1] < (curve_V[-1] + knees_V[1]) / 2:
+        elif at_empty:
             starts_Ah[i] = curve_Ah[-1] - own_Ah[-1]
         else:
             starts_Ah[i] = _best_shift_Ah(own_Ah, own_V, curve_Ah, curve_V, (is_full, is_empty))
@@ -88,7 +135,7 @@ def survey(tests: Sequence[Test], capacity_Ah: float | None) -> Survey:
         max(start + t.drawn_Ah.max() for start, t in zip(starts_Ah, tests, strict=True)) - top_Ah
     )
 
-    notes = []
+    notes, is_capacity_stated = [], capacity_Ah is not None
     stated = [
         (t, t.stated_soc, start)
         for t, start in zip(tests, starts_Ah, strict=True)
@@ -116,7 +163,7 @@ def survey(tests: Sequence[Test], capacity_Ah: float | None) -> Survey:
     for test, start_Ah in zip(tests, starts_Ah, strict=True):
         placed = float(np.clip(1 - (start_Ah - top_Ah) / capacity_Ah, 0, 1))
         test.soc = placed if test.stated_soc is None else test.stated_soc
-    return Survey(tests, capacity_Ah, typical_ohm, notes)
+    return Survey(tests, capacity_Ah, typical_ohm, notes, is_capacity_stated)
 
 
 def _names(tests: Sequence[Test]) -> str:

@@ -1,53 +1,90 @@
-"""Thermal resistance and heat capacity, from measured temperature and the fitted cell's losses."""
+"""The thermal node, from measured temperature and the fitted cell's losses."""
 
+from collections.abc import Sequence
+
+import msgspec
 import numpy as np
 from scipy import optimize
 
 from lfp_spice.arrays import Array
-from lfp_spice.cell.model import Thermal, TheveninCell
-from lfp_spice.fitting.fields import rounded
-from lfp_spice.fitting.regressors import lagged
-from lfp_spice.fitting.survey import Survey, Test
-from lfp_spice.reference.thevenin import TheveninElements
+from lfp_spice.cell.curve import Curve
+from lfp_spice.cell.model import ZERO_CELSIUS_K, Thermal, TheveninCell
+from lfp_spice.engine.contract import Start
+from lfp_spice.fitting.constants import rounded
+from lfp_spice.fitting.priors import ENTROPIC
+from lfp_spice.fitting.response import lagged
+from lfp_spice.fitting.survey import Test
+from lfp_spice.measurement.start import start_hysteresis
+from lfp_spice.pack.model import Pack
+from lfp_spice.reference import hysteresis
+from lfp_spice.reference.dynamics import Dynamics
+from lfp_spice.reference.thevenin import Lookup
 
 _LEAST_RISE_K = 1.0
 _MOST_UNEXPLAINED = 0.3  # of the squared rise; more than this is drift of the room, not heating
+_ENTROPIC_SHARES = (0.2, 2.0)  # of the usual coefficient: less is no evidence, more is not LFP
 
 
-def _heat_W(cell: TheveninCell, test: Test, soc: Array) -> Array:
-    elements, current_A = TheveninElements(cell), test.data.current_A
-    heat_W: Array = current_A**2 * elements.series_ohm(soc, test.temperature_C)(current_A)
-    for r_ohm, c_F in elements.pairs(soc, test.temperature_C, current_A, 0.0):
-        lag = np.diff(test.data.time_s) / (r_ohm * c_F + np.zeros(len(soc)))[1:]
-        heat_W += lagged(lag, (current_A * r_ohm)[:, None], np.arange(len(soc)))[:, 0] ** 2 / r_ohm
-    return heat_W
+def _heats_W(cell: TheveninCell, test: Test, soc: Array) -> Array:
+    """Two rows: the losses at the measured temperature, and the usual cell's reversible heat."""
+    insulated = Thermal(heat_capacity_J_per_K=1, resistance_K_per_W=1e30)  # so K/s are watts
+    dynamics = Dynamics(Start(Pack(msgspec.structs.replace(cell, thermal=insulated))))
+    state, current_A = np.zeros((len(dynamics.initial), len(soc), 1)), test.data.current_A[:, None]
+    temperature = dynamics.lags.stop
+    state[0, :, 0], state[temperature, :, 0] = soc.clip(0, 1), test.temperature_C
+    if cell.hysteresis:
+        start_h = np.array([start_hysteresis(test.soc)])
+        state[-1] = hysteresis.along(start_h, state[0], cell.hysteresis.rate)
+    drive, decay = (terms[1:temperature, :, 0] for terms in dynamics.relaxation(state, current_A))
+    if len(drive):
+        state[1:temperature, :, 0] = lagged(np.diff(test.data.time_s) * decay[:, 1:], drive / decay)
+    losses_W = dynamics.relaxation(state, current_A)[0][temperature, :, 0]
+    volts = (test.temperature_C + ZERO_CELSIUS_K) * Lookup(ENTROPIC)(soc)
+    return np.array([losses_W, -test.data.current_A * volts])
 
 
-def fit_thermal(cell: TheveninCell, survey: Survey) -> Thermal | None:
-    """None unless some test clearly warms the cell."""
-    tests = [test for test in survey.tests if test.data.temperature_C is not None]
-    if not any(test.temperature_C.max() > test.ambient_C + _LEAST_RISE_K for test in tests):
-        return None
-    heats_W = [_heat_W(cell, test, survey.soc(test))[:, None] for test in tests]
-    picks = [np.arange(0, len(heat), 1 + len(heat) // 5000) for heat in heats_W]
-    rise_K = np.concatenate(
-        [t.temperature_C[rows] - t.ambient_C for t, rows in zip(tests, picks, strict=True)]
+def modelled_C(cell: TheveninCell, test: Test, soc: Array) -> Array:
+    """The temperature that the cell's thermal node gives on this test."""
+    assert cell.thermal
+    K_per_W, entropic = cell.thermal.resistance_K_per_W, cell.thermal.entropic_V_per_K
+    spans = np.diff(test.data.time_s)[None] / (K_per_W * cell.thermal.heat_capacity_J_per_K)
+    losses_W, reversible_W = _heats_W(cell, test, soc)
+    share = entropic.grid[0, 0] / ENTROPIC.grid[0, 0] if entropic else 0
+    return np.asarray(
+        test.ambient_C + K_per_W * lagged(spans, (losses_W + share * reversible_W)[None])[0]
     )
 
-    def solve(log_tau: float) -> tuple[float, float]:
-        """The unexplained share, and the resistance, at this time constant."""
-        smoothed_W = np.concatenate(
-            [
-                lagged(np.diff(test.data.time_s) / np.exp(log_tau), heat_W, rows)[:, 0]
-                for test, heat_W, rows in zip(tests, heats_W, picks, strict=True)
-            ]
-        )
-        K_per_W = smoothed_W @ rise_K / max(smoothed_W @ smoothed_W, 1e-30)
-        return np.sum((K_per_W * smoothed_W - rise_K) ** 2) / (rise_K @ rise_K), K_per_W
+
+def fit_thermal(cell: TheveninCell, given: Sequence[Test], socs: Sequence[Array]) -> Thermal | None:
+    """None unless some test clearly warms the cell."""
+    logged = [i for i, test in enumerate(given) if test.data.temperature_C is not None]
+    tests = [given[i] for i in logged]
+    if not any(test.temperature_C.max() > test.ambient_C + _LEAST_RISE_K for test in tests):
+        return None
+    heats_W = [_heats_W(cell, given[i], socs[i]) for i in logged]
+    rises_K = [test.temperature_C - test.ambient_C for test in tests]
+    # A test counts by the root of its rise, so that gentle ones are heard beside fierce ones.
+    weights = [1 / np.sqrt(len(rise_K) * (np.ptp(rise_K) + _LEAST_RISE_K)) for rise_K in rises_K]
+    rise_K = np.concatenate([weight * K for weight, K in zip(weights, rises_K, strict=True)])
+
+    def solve(log_tau: float) -> tuple[float, Array]:
+        """The unexplained share, and the kelvin for a watt of each heat, at this time constant."""
+        smoothed_W = [
+            weight * lagged(np.diff(test.data.time_s)[None] / np.exp(log_tau), heat_W)
+            for test, heat_W, weight in zip(tests, heats_W, weights, strict=True)
+        ]
+        K_per_W, left_K = optimize.nnls(np.hstack(smoothed_W).T, rise_K)
+        return left_K**2 / (rise_K @ rise_K), K_per_W
 
     log_tau = optimize.minimize_scalar(lambda x: solve(x)[0], bounds=np.log([5, 5e4])).x
-    unexplained, K_per_W = solve(log_tau)
+    unexplained, (K_per_W, entropic_K_per_W) = solve(log_tau)
     if unexplained > _MOST_UNEXPLAINED or K_per_W <= 0:
         return None
-    J_per_K, K_per_W = rounded([np.exp(log_tau) / K_per_W, K_per_W], 4)
-    return Thermal(heat_capacity_J_per_K=J_per_K, resistance_K_per_W=K_per_W)
+    share = min(entropic_K_per_W / K_per_W, _ENTROPIC_SHARES[1])
+    entropic = Curve(soc=ENTROPIC.soc, values=rounded(share * ENTROPIC.grid, 2))
+    J_per_K, K_per_W = rounded([np.exp(log_tau) / K_per_W, K_per_W])
+    return Thermal(
+        heat_capacity_J_per_K=J_per_K,
+        resistance_K_per_W=K_per_W,
+        entropic_V_per_K=entropic if share > _ENTROPIC_SHARES[0] else None,
+    )

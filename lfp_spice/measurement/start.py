@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from lfp_spice.arrays import Array
+from lfp_spice.arrays import Array, exponential_update, recurrence
 from lfp_spice.cell.model import Cell
 from lfp_spice.measurement.reader import Measurement
 from lfp_spice.reference.elements import elements_of
+from lfp_spice.simulation.result import Result
 
 _ROWS = 3000
 _PLATEAU_V = 0.05  # a first voltage this close says little
@@ -15,6 +16,17 @@ _FIRST_ROW_WEIGHT = 0.2
 def start_hysteresis(soc: float) -> float:
     """A cell near full has just been charged, and one near empty discharged."""
     return float(np.interp(soc, [0.1, 0.2, 0.8, 0.9], [-1, 0, 0, 1]))
+
+
+def surface_soc(cell: Cell, result: Result) -> Array:
+    """Where the model read its OCV during a replay."""
+    surface, steps_s = result.soc, np.diff(result.time_s)
+    if cell.lags:
+        c_rate = result.current_A / cell.rated_Ah
+        for drive, decay in elements_of(cell).lags(result.soc, result.temperature_C, c_rate):
+            terms = np.broadcast_arrays(drive, decay)
+            surface = surface - recurrence(*exponential_update(steps_s, *terms), 0.0)
+    return surface
 
 
 def best_soc(cell: Cell, data: Measurement, moved: Array, offset_V: Array) -> float:

@@ -15,7 +15,7 @@ from lfp_spice.files.csv_output import write_columns
 from lfp_spice.files.text import PathLike
 from lfp_spice.measurement.prediction import Cutoff, Hold, predict
 from lfp_spice.measurement.reader import Measurement, read_measurement
-from lfp_spice.measurement.start import best_soc, start_hysteresis
+from lfp_spice.measurement.start import best_soc, start_hysteresis, surface_soc
 from lfp_spice.protocol.amounts import parse_soc
 from lfp_spice.protocol.step import Profile
 from lfp_spice.reference.elements import elements_of
@@ -139,8 +139,9 @@ def validate(
         moved = -running_integral(data.time_s, data.current_A) / (3600 * cell.usable_Ah)
         result = model(best_soc(cell, data, moved, -cell.least_ohm * data.current_A))
         for _ in range(3):  # now with the model's own overpotential
-            offset_V = result.voltage_V - elements_of(cell).ocv_V(result.soc)
-            better = best_soc(cell, data, result.soc - result.soc[0], offset_V)
+            surface = surface_soc(cell, result)
+            offset_V = result.voltage_V - elements_of(cell).ocv_V(surface)
+            better = best_soc(cell, data, surface - result.soc[0], offset_V)
             if abs(better - result.soc[0]) < 1e-4:
                 break
             result = model(better)

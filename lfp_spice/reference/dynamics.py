@@ -56,8 +56,14 @@ class Dynamics:
 
     def polarisation_V(self, state: Array) -> Array:
         """How far the cell stands below its OCV the instant that its current stops."""
-        pairs_V: Array = np.add.reduce(state[self.pairs])
+        pairs_V: Array = np.add.reduce(self._pairs_V(state))
         return pairs_V + self._lag_V(state) if self._has_lags else pairs_V
+
+    def _pairs_V(self, state: Array) -> Array:
+        volts = state[self.pairs].copy() if self.elements.saturations_V else state[self.pairs]
+        for k, knee_V in self.elements.saturations_V.items():
+            volts[k] = knee_V * np.arcsinh(volts[k] / knee_V)
+        return volts
 
     def _lag_V(self, state: Array) -> Array:
         surface = state[0] - np.add.reduce(state[self.lags])
@@ -81,11 +87,11 @@ class Dynamics:
         temperature_C, h = self.temperature_C(state), state[-1] if self.hysteresis else 0.0
         heat_W = current_A * self._heating_V(state, current_A) if self._thermal else 0.0
         pairs = self.elements.pairs(state[0], temperature_C, current_A, h)
-        for k, (r_ohm, c_F) in enumerate(pairs, 1):
+        for k, ((r_ohm, c_F), volts) in enumerate(zip(pairs, self._pairs_V(state), strict=True), 1):
             r_ohm = r_ohm * self.pack.scales.resistance
             drive[k], decay[k] = current_A / c_F, 1 / (r_ohm * c_F)
             if self._thermal:
-                heat_W = heat_W + state[k] ** 2 / r_ohm
+                heat_W = heat_W + volts * state[k] / r_ohm
         if self._has_lags:
             lags = self.elements.lags(state[0], temperature_C, current_A / self._rated_Ah)
             for k, lag in enumerate(lags, self.lags.start):

@@ -11,6 +11,7 @@ from lfp_spice.reference.thevenin import TheveninElements
 
 class Elements(Protocol):
     pair_count: int
+    saturations_V: dict[int, float]  # by the index of the pair
     is_linear: bool  # the series resistance does not depend on the current
     has_feedback: bool  # the rate of SOC depends on SOC
 

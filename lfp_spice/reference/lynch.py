@@ -16,6 +16,7 @@ class LynchElements:
 
     def __init__(self, cell: LynchCell) -> None:
         self._cell = cell
+        self.saturations_V: dict[int, float] = {}
 
     def _bulk_V(self, soc: Array) -> Array:
         """Equation 13."""

@@ -76,10 +76,11 @@ class TheveninElements:
             for pair in cell.rc
             if (storage := pair.c_F or pair.tau_s)
         ]
-        self._lags = [(Lookup(lag.soc_at_1C), lag.tau_s) for lag in cell.lags]
+        self._lags = [(Lookup(lag.soc_at_1C), lag) for lag in cell.lags]
         knees = cell.knees
         self._added = knees and (Lookup(knees.after_charge), Lookup(knees.after_discharge))
         self.pair_count = len(cell.rc)
+        self.saturations_V = {k: p.saturation_V for k, p in enumerate(cell.rc) if p.saturation_V}
         self.is_linear = len(cell.r0_ohm.current_A) < 2
         self.has_feedback = bool(cell.capacity_Ah.soc or cell.capacity_Ah.polynomial)
 
@@ -117,10 +118,11 @@ class TheveninElements:
     def lags(
         self, soc: Array, temperature_C: Array | float, c_rate: Array
     ) -> list[tuple[Array, Array | float]]:
-        assert self._cell.knees
-        rate = lag_rate(c_rate, self._cell.knees.rate_exponent)
         factor = self._knee_factor(temperature_C)
-        return [(depth(soc) * rate / tau_s, 1 / (factor * tau_s)) for depth, tau_s in self._lags]
+        return [
+            (depth(soc) * lag_rate(c_rate, lag.rate_exponent) / lag.tau_s, 1 / (factor * lag.tau_s))
+            for depth, lag in self._lags
+        ]
 
     def _knee_factor(self, temperature_C: Array | float) -> Array | float:
         law = self._factor

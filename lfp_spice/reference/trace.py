@@ -8,7 +8,7 @@ settled by repeating the sweep.
 
 import numpy as np
 
-from lfp_spice.arrays import Array, recurrence, running_integral
+from lfp_spice.arrays import Array, exponential_update, recurrence, running_integral
 from lfp_spice.engine.contract import CHARGE, CURRENT, ENERGY, TIME, VOLTAGE
 from lfp_spice.reference import hysteresis
 from lfp_spice.reference.loaded import LoadedPack, Point, Stretch
@@ -16,18 +16,6 @@ from lfp_spice.reference.loaded import LoadedPack, Point, Stretch
 _MAX_SOC_WINDOW = 0.5  # bounds the work thrown away when a limit ends the step
 _MAX_SOC_INTERVAL = 0.004  # so that no limit is crossed and crossed back unseen
 _MESH_VALUES = 4000  # intervals times cells: small enough to stay in the processor's cache
-
-
-def _exponential_update(step_s: Array, drive: Array, decay: Array) -> tuple[Array, Array]:
-    """`keep` and `add` such that y1 = keep*y0 + add, exact for a target that moves linearly.
-
-    The first axis of `drive` and `decay` runs through the ends of the intervals.
-    """
-    lag = step_s * (decay[:-1] + decay[1:]) / 2
-    lost = -np.expm1(-lag)
-    late = np.where(lag < 1e-4, lag * (0.5 - lag / 6), 1 - lost / np.maximum(lag, 1e-4))
-    target = drive / decay
-    return 1 - lost, target[:-1] * (lost - late) + target[1:] * late
 
 
 class Tracer:
@@ -111,7 +99,7 @@ class Tracer:
                 state[-1] = hysteresis.along(start.state[-1, 0], state[0], dynamics.hysteresis.rate)
             drive, decay = dynamics.relaxation(state, current_A)
             for k in range(relaxing.start, relaxing.stop):
-                keep, add = _exponential_update(step_s[:, 0], drive[k], decay[k])
+                keep, add = exponential_update(step_s[:, 0], drive[k], decay[k])
                 state[k] = recurrence(keep, add, start.state[k, 0])
             if self._one_sweep_is_exact:
                 return state, current_A, drive, decay
@@ -128,7 +116,7 @@ class Tracer:
         dynamics, relaxing = self._dynamics, self._dynamics.relaxing
         after = np.empty(state.shape)
         after[0] = state[0] + step_s * (drive[0, 0] + drive[1, 0]) / 2
-        keep, add = _exponential_update(step_s, drive[:, relaxing], decay[:, relaxing])
+        keep, add = exponential_update(step_s, drive[:, relaxing], decay[:, relaxing])
         after[relaxing] = keep[0] * state[relaxing] + add[0]
         if dynamics.hysteresis:
             after[-1] = hysteresis.slide(
