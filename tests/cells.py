@@ -13,8 +13,10 @@ THERMAL = {"heat_capacity_J_per_K": 50.0, "resistance_K_per_W": 10.0}
 INSULATED = {"heat_capacity_J_per_K": 50.0, "resistance_K_per_W": 1e12}
 HYSTERESIS = {"magnitude_V": 0.02, "rate": 30}
 KNEES = {
-    "lag": [{"tau_s": 30, "soc_at_1C": 0.01}, {"tau_s": 500, "soc_at_1C": 0.02}],
-    "rate_exponent": 0.7,
+    "lag": [
+        {"tau_s": 30, "soc_at_1C": 0.01, "rate_exponent": 0.7},
+        {"tau_s": 500, "soc_at_1C": 0.02, "rate_exponent": 0.7},
+    ],
     "after_charge": {"soc": [0, 1], "values": [0, 2]},
     "after_discharge": {"soc": [0, 1], "values": [3, 0]},
 }
@@ -91,12 +93,12 @@ def random_cell_with_knees(rng):
         depths = 10 ** rng.uniform(-3, -1.7, 2)
         return {
             "tau_s": 10 ** rng.uniform(1, 3.5),
+            "rate_exponent": rng.uniform(0.15, 1),
             "soc_at_1C": {"soc": [0, 1], "values": depths.tolist()},
         }
 
     knees = {
         "lag": [lag() for _ in range(rng.integers(0, 4))],
-        "rate_exponent": rng.uniform(0.4, 1),
         "after_charge": {"soc": [0, 0.8, 1], "values": [0, 0.5, rng.uniform(1, 10)]},
         "after_discharge": {"polynomial": [2.0, -4.0, 2.5]},
     }

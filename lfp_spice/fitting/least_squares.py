@@ -20,9 +20,9 @@ _ROWS, _LEAST_ROWS = 12_000, 1200  # scored, in all tests together and in each
 _SPREADS = (0.05, 0.1, 0.03)  # of a test's place, its capacity and its contact resistance
 
 # A model's own error lasts from row to row, so a test is worth only this many independent rows.
-_INDEPENDENT_ROWS = 300
+_INDEPENDENT_ROWS = 200
 _OUTLIER = 4.0  # misses beyond this many usual errors count linearly, not squared
-_CUTOFF_WEIGHT, _HOLD_WEIGHT = 0.02, 40.0  # beside a weight of 1 for all of a test's rows
+_CUTOFF_WEIGHT, _HOLD_WEIGHT = 0.02, 25.0  # beside a weight of 1 for all of a test's rows
 _FAR_K = 10.0  # rows count half at this distance from the middle temperature of the tests
 
 _ROUNDS, _STEPS, _TRIES, _NUDGE = 8, 25, 12, 1e-6

@@ -32,7 +32,9 @@ def build_deck(
 ) -> Deck:
     pack, p = start.pack, circuit.prefix if circuit else "lfp_"
     taps = pack.has_taps and bool(circuit or pack.bleed_ohm)
-    library = Library(pack, f"{p}battery", DIALECTS["ngspice"], taps, leaks=False)
+    library = Library(
+        pack, f"{p}battery", DIALECTS["ngspice"], taps, leaks=False, in_any_circuit=bool(circuit)
+    )
     outer = {pin: pin for pin in library.pins} | {"pos": f"{p}top", "neg": "0"}
     modes = sorted({Mode.CURRENT.value, *(step.mode.value for step in steps)})
     trip_ohm = pack.cell.least_ohm * pack.series / pack.parallel

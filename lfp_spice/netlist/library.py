@@ -27,6 +27,7 @@ class Library:
     taps: bool = False
     state_pins: bool = False
     leaks: bool = True  # only a simulator at its default current tolerance needs that
+    in_any_circuit: bool = True  # or else under our cycler alone, which clamps no current
 
     @property
     def is_pack(self) -> bool:
@@ -74,6 +75,7 @@ class Library:
             taper=HYSTERESIS_TAPER,
             linear_c_rate=LAG_LINEAR_C_RATE,
             leaks=self.leaks,
+            in_any_circuit=self.in_any_circuit,
             **common,
         )
         common |= {"name": self.name, "pins": self.pins}

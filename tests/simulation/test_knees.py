@@ -7,7 +7,7 @@ from simulators import run_neospice
 
 import lfp_spice as lfp
 
-LAGS = {"lag": KNEES["lag"], "rate_exponent": 0.7}
+LAGS = {"lag": KNEES["lag"]}
 COLD = {
     "reference_C": 25,
     "r0": {"activation_J_per_mol": 0},
@@ -57,6 +57,15 @@ def test_added_resistance_follows_the_history_and_not_the_current(engine, h, add
     assert ends_V == pytest.approx([3.3 - ohm, 3.3 + ohm], abs=1e-5)
 
 
+@pytest.mark.parametrize("amps", [0.01, 2, -2])
+def test_a_saturating_pair_grows_as_a_logarithm(engine, amps):
+    cell = simple_cell(ocv_V=3.3, rc=[{"r_ohm": 0.1, "tau_s": 100, "saturation_V": 0.004}])
+    step = f"{'Discharge' if amps > 0 else 'Charge'} at {abs(amps)} A for 500 s"
+    result = lfp.simulate(cell, step, soc=0.5, engine=engine)
+    pair_V = 0.004 * np.arcsinh(0.1 * amps * -np.expm1(-result.time_s / 100) / 0.004)
+    np.testing.assert_allclose(result.voltage_V, 3.3 - 0.03 * amps - pair_V, atol=2e-5, rtol=0)
+
+
 def test_a_larger_cell_lags_alike_at_the_same_rate(engine):
     cell = simple_cell(rc=[], knees=LAGS)
     large = lfp.Pack(cell, cells={"s1p1": {"capacity_scale": 50, "resistance_scale": 0.02}})
@@ -97,7 +106,7 @@ def test_polynomials_and_negative_constants_survive_export(dialect, tmp_path, ca
         ({"knees": {"lag": [{"tau_s": 9, "soc_at_1C": 2}]}}, r"lag\[0\].soc_at_1C .* as 0.02"),
         ({"knees": {"after_charge": -1}}, "knees.after_charge is negative"),
         ({"knees": {"after_charge": {"current_A": [1, 2], "values": [1, 2]}}}, "SOC alone"),
-        ({"knees": {"rate_exponent": 2}}, "knees.rate_exponent"),
+        ({"knees": {"lag": [{**KNEES["lag"][0], "rate_exponent": 2}]}}, "rate_exponent"),
         ({"knees": {"lags": []}}, "Did you mean 'lag'"),
         ({"thermal": THERMAL | {"entropic_V_per_K": -0.49}}, "Write 0.1 mV/K as"),
     ],

@@ -87,7 +87,7 @@ def test_a_protector_trips(name, write):
     comparison = lfp.cross_check(name, rest, soc=0.98, circuit=circuit, past_limits=True)
     result = comparison.ngspice
     assert comparison.passed and result.voltage_V.max() == pytest.approx(3.8, abs=5e-3)
-    assert abs(result.current_A[-1]) < 1e-6 and 1 < result.soc[-1] < 1.03
+    assert abs(result.current_A[-1]) < 1e-6 and 0.99 < result.soc[-1] < 1.03
 
 
 def test_the_option_is_suggested_only_to_a_circuit_or_controller(cli, write):

@@ -43,8 +43,13 @@ def test_short_pulse_in_a_long_profile_moves_the_exact_charge(engine):
 
 @pytest.mark.parametrize(
     "options",
-    [{}, {"hysteresis": HYSTERESIS}, {"hysteresis": HYSTERESIS, "knees": KNEES}],
-    ids=["plain", "hysteresis", "knees"],
+    [
+        {},
+        {"hysteresis": HYSTERESIS},
+        {"hysteresis": HYSTERESIS, "knees": KNEES},
+        {"rc": [{"r_ohm": 0.1, "c_F": 2e3, "saturation_V": 0.004}]},
+    ],
+    ids=["plain", "hysteresis", "knees", "saturation"],
 )
 def test_charge_and_energy_balance_over_a_cycle(engine, options):
     cell = simple_cell(thermal=INSULATED, **options)
