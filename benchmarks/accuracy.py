@@ -6,6 +6,7 @@ Usage: python benchmarks/accuracy.py DATA_FOLDER
 import sys
 from pathlib import Path
 
+import numpy as np
 from workloads import SIX_TESTS, uccs
 
 import lfp_spice as lfp
@@ -17,9 +18,13 @@ def millivolts(validation):
     return f"{validation.within().rms_mV:.1f} | {validation.whole.rms_mV:.1f}"
 
 
+def stanford(rate):
+    return lfp.read_measurement(DATA / f"stanford_a123_26650/LFP_k3_{rate}C_25degC.csv")
+
+
 def discharge_and_rest(rate):
     """The part of a Stanford test from just before its discharge, when the cell is full."""
-    test = lfp.read_measurement(DATA / f"stanford_a123_26650/LFP_k3_{rate}C_25degC.csv")
+    test = stanford(rate)
     rows = slice((test.current_A > 1).argmax() - 1, None)
     columns = test.time_s, test.current_A, test.voltage_V, test.temperature_C
     return lfp.Measurement(*(column[rows] for column in columns))
@@ -32,9 +37,9 @@ six = lfp.fit([uccs(DATA, test) for test in SIX_TESTS]).cell
 for fitted, cell, name, soc in [
     ("Six UCCS tests at 25 °C", six, "DYN_50_P25", 1.0),
     ("Six UCCS tests at 25 °C", six, "CCCV_2C", None),
-    ("Those and twelve at other temperatures", "anr26650m1b", "UDDS_P35", 1.0),
-    ("Those and twelve at other temperatures", "anr26650m1b", "DYN_50_P25", 1.0),
-    ("Those and twelve at other temperatures", "anr26650m1b", "CCCV_2C", None),
+    ("`anr26650m1b`", "anr26650m1b", "UDDS_P35", 1.0),
+    ("`anr26650m1b`", "anr26650m1b", "DYN_50_P25", 1.0),
+    ("`anr26650m1b`", "anr26650m1b", "CCCV_2C", None),
 ]:
     validation = lfp.validate(cell, uccs(DATA, name), soc=soc)
     start = "full" if soc else f"best fit, {validation.result.soc[0]:.1%}"
@@ -56,3 +61,30 @@ for cell in ("anr26650m1b", "anr26650m1a"):
         validation = lfp.validate(cell, discharge_and_rest(rate), soc=1.0)
         kelvin = "{rms_K:.1f} | {max_K:.1f}".format(**validation.summary()["temperature"])
         print(f"| `{cell}` | {rate}C | {millivolts(validation)} | {kelvin} |")
+
+print("\n| Test | Figure | Measured | Error of `anr26650m1b` |\n" + "| --- " * 4 + "|")
+for path in [
+    *(uccs(DATA, f"CCCV_{rate}C") for rate in (1, 2, 4)),
+    *(uccs(DATA, f"OCV_{t}_{way}") for t in ("N15", "N25") for way in ("discharge", "charge")),
+    DATA / "uccs_a123_26650/A004_FSAE_P25.csv",
+]:
+    validation = lfp.validate("anr26650m1b", path, ambient_C=None if "OCV" in path.stem else 25)
+    for c in validation.cutoffs:
+        figure = f"Ah to {c.voltage_V:.1f} V | {abs(c.measured_Ah):.3f}"
+        print(f"| {path.stem[5:]} | {figure} | {c.error_percent:+.1f} % |")
+    for h in validation.holds:
+        figure = f"Hold to C/{2.5 / h.until_A:.0f}, s | {h.measured_s:.0f}"
+        print(f"| {path.stem[5:]} | {figure} | {h.error_percent:+.1f} % |")
+
+print("\n| Rate | Ah to 2.0 V | Error | Largest error of the rebound (mV) |\n" + "| --- " * 4 + "|")
+three = lfp.fit([stanford(rate) for rate in (1, 5, 20)]).cell
+for rate in (1, 2, 5, 10, 20):
+    test = discharge_and_rest(rate)
+    steps = [f"Discharge at {2.5 * rate} A until 2.0 V", "Rest for 1 h"]
+    model = lfp.simulate(three, steps, engine="reference")
+    measured_Ah = np.trapezoid(test.current_A, test.time_s) / 3600
+    rested_s = test.time_s - test.time_s[test.current_A > 1][-1]
+    model_V = np.interp(rested_s + model.steps[1].start_s, model.time_s, model.voltage_V)
+    worst_mV = 1e3 * np.abs(model_V - test.voltage_V)[rested_s >= 3].max()
+    percent = 100 * (model.steps[0].charge_Ah / measured_Ah - 1)
+    print(f"| {rate}C | {measured_Ah:.3f} | {percent:+.1f} % | {worst_mV:.0f} |")

@@ -9,6 +9,7 @@ import lfp_spice as lfp
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
 CHECKED_BELOW = {"passive_balancing", "buck_charger", "fuel_gauge", "fit_anr26650m1b"}
+CHECKED_BELOW |= {"cc_cv_charger", "pack_protector"}
 
 
 @pytest.fixture
@@ -36,6 +37,21 @@ def test_balancing_shrinks_the_spread_as_the_bleed_current_predicts(example):
 
 def test_buck_charger_reaches_its_target(example):
     assert example("buck_charger")["result"].current_A[-2500:].mean() == pytest.approx(-4, rel=0.03)
+
+
+def test_the_charger_terminates_on_its_taper(example):
+    result = example("cc_cv_charger")["result"]
+    charging = result.current_A < -1e-3
+    assert -result.current_A[charging][-1] == pytest.approx(0.125, rel=0.05) and not charging[-1]
+    assert result.soc[-1] > 0.98 and not result.out_of_range
+
+
+def test_the_weak_cell_trips_the_protector_at_each_end(example):
+    result = example("pack_protector")["result"]
+    weak_V, other_V = result.cells.voltage_V[:, 2, 0], result.cells.voltage_V[:, 0, 0]
+    assert (weak_V.min(), weak_V.max()) == pytest.approx((2.3, 3.75), abs=0.05)
+    assert 2.9 < other_V.min() < other_V.max() < 3.55
+    assert np.abs(np.interp([2000, 7000], result.time_s, result.current_A)).max() < 1e-3
 
 
 def test_fuel_gauge_finds_the_true_soc(example):

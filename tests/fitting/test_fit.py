@@ -142,6 +142,42 @@ def test_uccs_fit_predicts_unseen_tests(data, tmp_path):
     assert_usable(fitted, tmp_path)
 
 
+def test_three_stanford_rates_predict_the_charge_and_rebound_at_two_others(data):
+    def read(rate):
+        return lfp.read_measurement(data / f"stanford_a123_26650/LFP_k3_{rate}C_25degC.csv")
+
+    cell = lfp.fit(map(read, (1, 5, 20))).cell
+    for rate, measured_Ah in ((2, 2.540), (10, 2.514)):
+        steps = [f"Discharge at {2.5 * rate} A until 2.0 V", "Rest for 1 h"]
+        result, test = lfp.simulate(cell, steps, engine="reference"), read(rate)
+        assert result.steps[0].charge_Ah == pytest.approx(measured_Ah, rel=0.01)
+        rested_s = test.time_s - test.time_s[test.current_A > 1][-1]
+        model_V = np.interp(rested_s + result.steps[1].start_s, result.time_s, result.voltage_V)
+        assert np.abs(model_V - test.voltage_V)[rested_s >= 3].max() < 0.08
+
+
+def test_knees_fitted_at_two_rates_predict_a_third(tmp_path):
+    def cycle(rate):
+        steps = ["Rest for 1 min", f"Charge at {rate}C until 3.6 V", "Hold at 3.6 V until C/100"]
+        steps += ["Rest for 20 min", f"Discharge at {rate}C until 2.5 V", "Rest for 20 min"]
+        return measure(truth, steps, 2e-4, soc=0.03, hysteresis=-1, period_s=4)
+
+    ocv = {
+        "soc": [0, 0.01, 0.1, 0.6, 0.97, 0.99, 1],
+        "values": [2.4, 2.8, 3.2, 3.3, 3.35, 3.43, 3.7],
+    }
+    knees = {"lag": [{"tau_s": 50, "soc_at_1C": 0.01}, {"tau_s": 400, "soc_at_1C": 0.005}]}
+    truth = simple_cell(ocv_V=ocv, r0_ohm=0.015, rc=[{"r_ohm": 0.01, "c_F": 2e3}], knees=knees)
+    fitted = lfp.fit([cycle(0.5), cycle(2)], rated_Ah=2)
+    validation = lfp.validate(fitted.cell, cycle(1))
+    assert len(validation.cutoffs) == len(validation.holds) == 2
+    assert max(abs(cutoff.error_percent) for cutoff in validation.cutoffs) < 0.5
+    assert max(abs(hold.error_percent) for hold in validation.holds) < 10
+    assert fitted.cell.ocv_V.bounds() == (2.5, 3.65) and fitted.cell.knees
+    assert_usable(fitted, tmp_path)
+    assert lfp.fit(cycle(1), knees=False, rc_pairs=1).cell.knees is None
+
+
 def test_waterloo_hppc_by_both_methods(data, tmp_path):
     test = lfp.read_measurement(data / "waterloo_hppc/HPPC_LFP.csv")
     squares, relaxation = lfp.fit(test), lfp.fit(test, method="relaxation")
