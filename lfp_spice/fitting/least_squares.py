@@ -22,6 +22,7 @@ _SPREADS = (0.05, 0.1, 0.03)  # of a test's place, its capacity and its contact 
 # A model's own error lasts from row to row, so a test is worth only this many independent rows.
 _INDEPENDENT_ROWS = 200
 _OUTLIER = 4.0  # misses beyond this many usual errors count linearly, not squared
+_WORST_MISS = 3.0  # a fit that stays further off is held back by its priors, so weigh data no less
 _CUTOFF_WEIGHT, _HOLD_WEIGHT = 0.02, 25.0  # beside a weight of 1 for all of a test's rows
 _FAR_K = 10.0  # rows count half at this distance from the middle temperature of the tests
 
@@ -49,7 +50,7 @@ class LeastSquares:
             self._responses.append(Response(seen, form, Ah, ohm, start_hysteresis(test.soc)))
             usual = np.append(min(survey.soc(test).max(), 1), np.zeros(2 + len(seen.tents)))
             self._priors[name] = Prior(usual, np.append(_SPREADS, np.ones(len(seen.tents))))
-        self._usual = self._priors
+        self._usual, self._has_moved = self._priors, False
         self._x = np.concatenate([prior.usual for prior in self._priors.values()])
         ends = np.cumsum([len(prior.usual) for prior in self._priors.values()])
         self._places = dict(zip(self._priors, np.split(np.arange(ends[-1]), ends), strict=False))
@@ -63,11 +64,13 @@ class LeastSquares:
         before = np.inf
         for done in range(_ROUNDS):
             variance, lasting_share = self._misfit()
+            if self._has_moved:
+                variance = min(variance, _WORST_MISS**2 / _INDEPENDENT_ROWS)
             if variance > before / 2:
                 return
             self._priors = {name: self._adapted(name, lasting_share) for name in self._usual}
             self._descend(self._weights(variance), least_gain, partial(_nearing, report, done))
-            before = variance
+            before, self._has_moved = variance, True
 
     def _adapted(self, name: str, lasting_share: float) -> Prior:
         """A prior for data whose misfit is mostly noise. With a share of 1, it is the usual one."""
@@ -141,6 +144,11 @@ class LeastSquares:
         held = own[:, HELD] * test.tent_weights
         return np.hstack([misses, np.broadcast_to(held, (len(misses), held.shape[1]))])
 
+    def _nudged(self, i: int, c: Constants, name: str) -> Array:
+        """A row of misses for each constant of the block, even if the test cannot feel them."""
+        misses = self._misses(i, c | {name: c[name] + _NUDGE * np.eye(c[name].size)})
+        return np.broadcast_to(misses, (c[name].size, misses.shape[1]))
+
     def _misfit(self) -> tuple[float, float]:
         """The variance of a usual test's mean miss, and how much of the misfit is not noise."""
         c, variances, shares = self._blocks(self._x), [], []
@@ -179,8 +187,8 @@ class LeastSquares:
         curvature, gradient = slopes @ slopes.T, slopes @ paid
         for i, weight in enumerate(weights):
             misses, names = self._misses(i, c, is_base=True)[0], [*self._shared, self._own[i]]
-            trials = [c | {name: c[name] + _NUDGE * np.eye(c[name].size)} for name in names]
-            slopes = (np.vstack([self._misses(i, t) for t in trials]) - misses) * (weight / _NUDGE)
+            nudged = np.vstack([self._nudged(i, c, name) for name in names])
+            slopes = (nudged - misses) * (weight / _NUDGE)
             places = np.concatenate([self._places[name] for name in names])
             curvature[np.ix_(places, places)] += slopes @ slopes.T
             gradient[places] += slopes @ (weight * misses)

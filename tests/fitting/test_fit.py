@@ -54,6 +54,13 @@ def test_known_parameters_come_back_from_a_noisy_pulse_test(tmp_path):
     assert_usable(fitted, tmp_path)
 
 
+def test_data_far_from_the_usual_cell_overrules_it():
+    sloping = simple_cell(
+        ocv_V={"soc": [0, 0.1, 1], "values": [3.0, 3.45, 4.15]}, max_voltage_V=4.2
+    )
+    assert lfp.fit(measure(sloping, PULSES), rc_pairs=2).validations[0].within().rms_mV < 2
+
+
 def test_a_single_discharge_with_a_varying_load_predicts_another():
     cell, rng = simple_cell(ocv_V=OCV), np.random.default_rng(0)
     first, second = (
@@ -176,6 +183,7 @@ def test_knees_fitted_at_two_rates_predict_a_third(tmp_path):
     assert fitted.cell.ocv_V.bounds() == (2.5, 3.65) and fitted.cell.knees
     assert_usable(fitted, tmp_path)
     assert lfp.fit(cycle(1), knees=False, rc_pairs=1).cell.knees is None
+    assert lfp.fit(cycle(1), rc_pairs=0).cell.knees.lag
 
 
 def test_waterloo_hppc_by_both_methods(data, tmp_path):
