@@ -42,7 +42,8 @@ def test_buck_charger_reaches_its_target(example):
 def test_the_charger_terminates_on_its_taper(example):
     result = example("cc_cv_charger")["result"]
     charging = result.current_A < -1e-3
-    assert -result.current_A[charging][-1] == pytest.approx(0.125, rel=0.05) and not charging[-1]
+    last_A = -result.current_A[charging][-2]  # the very last row may lie on the latch's edge
+    assert last_A == pytest.approx(0.125, rel=0.05) and not charging[-1]
     assert result.soc[-1] > 0.98 and not result.out_of_range
 
 

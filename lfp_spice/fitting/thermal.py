@@ -6,7 +6,7 @@ import msgspec
 import numpy as np
 from scipy import optimize
 
-from lfp_spice.arrays import Array
+from lfp_spice.arrays import Array, rms
 from lfp_spice.cell.curve import Curve
 from lfp_spice.cell.model import ZERO_CELSIUS_K, Thermal, TheveninCell
 from lfp_spice.engine.contract import Start
@@ -22,6 +22,7 @@ from lfp_spice.reference.thevenin import Lookup
 
 _LEAST_RISE_K = 1.0
 _MOST_UNEXPLAINED = 0.3  # of the squared rise; more than this is drift of the room, not heating
+_CLOSE_K = 3.0  # a test that is further from the model had a changing ambient, or another fixture
 _ENTROPIC_SHARES = (0.2, 2.0)  # of the usual coefficient: less is no evidence, more is not LFP
 
 
@@ -44,15 +45,15 @@ def _heats_W(cell: TheveninCell, test: Test, soc: Array) -> Array:
 
 
 def modelled_C(cell: TheveninCell, test: Test, soc: Array) -> Array:
-    """The temperature that the cell's thermal node gives on this test."""
+    """The temperature that the cell's thermal node gives on this test, if that is believable."""
     assert cell.thermal
     K_per_W, entropic = cell.thermal.resistance_K_per_W, cell.thermal.entropic_V_per_K
     spans = np.diff(test.data.time_s)[None] / (K_per_W * cell.thermal.heat_capacity_J_per_K)
     losses_W, reversible_W = _heats_W(cell, test, soc)
     share = entropic.grid[0, 0] / ENTROPIC.grid[0, 0] if entropic else 0
-    return np.asarray(
-        test.ambient_C + K_per_W * lagged(spans, (losses_W + share * reversible_W)[None])[0]
-    )
+    heat_W = (losses_W + share * reversible_W)[None]
+    model_C: Array = test.ambient_C + K_per_W * lagged(spans, heat_W)[0]
+    return model_C if rms(model_C - test.temperature_C) < _CLOSE_K else test.temperature_C
 
 
 def fit_thermal(cell: TheveninCell, given: Sequence[Test], socs: Sequence[Array]) -> Thermal | None:

@@ -41,6 +41,8 @@ def cell_figure(cell: Cell) -> Figure:
         series_ohm = elements.series_ohm(soc, _TEMPERATURE_C)(current_A)
         draw(1, 1e3 * series_ohm, "C0", ("Rs" if is_lynch else "R0") if sign > 0 else None, style)
         for k, (r_ohm, c_F) in enumerate(elements.pairs(soc, _TEMPERATURE_C, current_A, h), 1):
+            if knee_V := elements.saturations_V.get(k - 1):  # what is left of it at this current
+                r_ohm = knee_V * np.arcsinh(r_ohm * current_A / knee_V) / current_A
             names = [f"{part}{'p' if is_lynch else k}" if sign > 0 else None for part in "RC"]
             draw(1, 1e3 * r_ohm, f"C{k}", names[0], style)
             draw(2, c_F / 1e3, f"C{k}", names[1], style)
