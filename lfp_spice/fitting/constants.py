@@ -48,7 +48,9 @@ def _law(block: Array) -> Arrhenius:
     return Arrhenius(activation_J_per_mol=min(activation, 2e5), floor=floor)
 
 
-def cell_fields(form: priors.Form, c: Constants) -> dict[str, Any]:
+def cell_fields(form: priors.Form, c: Constants, limits_V: tuple[float, float]) -> dict[str, Any]:
+    volts = ocv_V(c["ocv level"], c["ocv rises"])[0]
+    volts[[0, -1]] = np.where(form.reaches, limits_V, volts[[0, -1]])  # exactly, not just nearly
     saturation_V = rounded(np.exp(c["saturation"]))[0] if form.has_saturation else None
     pairs = [
         RCPair(
@@ -59,7 +61,7 @@ def cell_fields(form: priors.Form, c: Constants) -> dict[str, Any]:
         for k in range(form.pairs)
     ]
     fields: dict[str, Any] = {
-        "ocv_V": _curve(priors.OCV_SOC, ocv_V(c["ocv level"], c["ocv rises"]), 6),
+        "ocv_V": _curve(priors.OCV_SOC, volts, 6),
         "r0_ohm": _curve(priors.OHM_SOC, np.exp(c["r0"])),
         "rc": tuple(sorted(pairs, key=lambda pair: pair.fastest_s)),
     }

@@ -4,7 +4,6 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-import msgspec
 import numpy as np
 
 from lfp_spice.arrays import Array, rms
@@ -112,11 +111,7 @@ class LeastSquares:
 
     def fields(self) -> dict[str, Any]:
         """The electrical fields of a `TheveninCell`."""
-        fields, survey = constants.cell_fields(self._form, self._blocks(self._x)), self._survey
-        volts = list(fields["ocv_V"].values)
-        for end, is_reached in ((0, survey.reaches_empty), (-1, survey.reaches_full)):
-            volts[end] = survey.limits_V[end] if is_reached else volts[end]
-        return fields | {"ocv_V": msgspec.structs.replace(fields["ocv_V"], values=tuple(volts))}
+        return constants.cell_fields(self._form, self._blocks(self._x), self._survey.limits_V)
 
     @property
     def capacity_Ah(self) -> float:

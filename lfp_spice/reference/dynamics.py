@@ -85,19 +85,17 @@ class Dynamics:
         drive, decay = np.empty(state.shape), np.zeros(state.shape)
         drive[0] = self.soc_rate(state[0], current_A)
         temperature_C, h = self.temperature_C(state), state[-1] if self.hysteresis else 0.0
-        heat_W = current_A * self._heating_V(state, current_A) if self._thermal else 0.0
         pairs = self.elements.pairs(state[0], temperature_C, current_A, h)
-        for k, ((r_ohm, c_F), volts) in enumerate(zip(pairs, self._pairs_V(state), strict=True), 1):
-            r_ohm = r_ohm * self.pack.scales.resistance
+        pair_ohms = [r_ohm * self.pack.scales.resistance for r_ohm, _ in pairs]
+        for k, (r_ohm, (_, c_F)) in enumerate(zip(pair_ohms, pairs, strict=True), 1):
             drive[k], decay[k] = current_A / c_F, 1 / (r_ohm * c_F)
-            if self._thermal:
-                heat_W = heat_W + volts * state[k] / r_ohm
         if self._has_lags:
             lags = self.elements.lags(state[0], temperature_C, current_A / self._rated_Ah)
             for k, lag in enumerate(lags, self.lags.start):
                 drive[k], decay[k] = lag
         if self._thermal:
             k = self.lags.stop
+            heat_W = self._heat_W(state, current_A, pair_ohms)
             heat_W = heat_W + self._cooling_W_per_K * self.ambient_C
             if self.pack.coupling_W_per_K:
                 heat_W = heat_W + self.pack.coupling_W_per_K * self._neighbour_sum(state[k])
@@ -110,8 +108,8 @@ class Dynamics:
             decay[-1] = np.abs(drive[-1]) * tapering
         return drive, decay
 
-    def _heating_V(self, state: Array, current_A: Array) -> Array:
-        """The heat for each ampere, apart from that in the pairs' resistors."""
+    def _heat_W(self, state: Array, current_A: Array, pair_ohms: list[Array]) -> Array:
+        """Every loss, and the reversible heat."""
         volts: Array = current_A * self.series_ohm(state)(current_A)
         if self._has_lags:
             volts = volts + self._lag_V(state)
@@ -119,7 +117,12 @@ class Dynamics:
             volts = volts - self._magnitude(state[0]) * state[-1]
         if self._entropic:
             volts = volts - self._entropic(state[0]) * (self.temperature_C(state) + ZERO_CELSIUS_K)
-        return volts
+        heat_W: Array = current_A * volts
+        for pair_V, own_V, r_ohm in zip(
+            self._pairs_V(state), state[self.pairs], pair_ohms, strict=True
+        ):
+            heat_W = heat_W + pair_V * own_V / r_ohm
+        return heat_W
 
     def _neighbour_sum(self, values: Array) -> Array:
         grid = values.reshape(-1, self.pack.series, self.pack.parallel)

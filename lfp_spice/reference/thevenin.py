@@ -110,7 +110,7 @@ class TheveninElements:
         law = self._factor
         factor = arrhenius(law.rc, temperature_C, law.reference_C) if law else np.ones(1)
         if self._added:
-            charged, discharged = (added(soc) for added in self._added)
+            charged, discharged = (curve(soc) for curve in self._added)
             added = ((1 + h) * charged + (1 - h) * discharged) / 2
             factor = factor + added * self._knee_factor(temperature_C)
         return [(r_ohm * factor, c_F) for r_ohm, c_F in pairs]
