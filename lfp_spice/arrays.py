@@ -12,6 +12,10 @@ def rms(values: Array) -> float:
     return float(np.sqrt(np.mean(values**2)))
 
 
+def rounded(values: Any, digits: int = 4) -> tuple[float, ...]:
+    return tuple(float(f"{value:.{digits}g}") for value in np.ravel(values))
+
+
 def running_integral(time_s: Array, values: Array) -> Array:
     """The trapezoidal integral along the first axis, starting from zero."""
     half_s = np.diff(time_s).reshape(-1, *[1] * (values.ndim - 1)) / 2

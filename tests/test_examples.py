@@ -9,7 +9,7 @@ import lfp_spice as lfp
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
 CHECKED_BELOW = {"passive_balancing", "buck_charger", "fuel_gauge", "fit_anr26650m1b"}
-CHECKED_BELOW |= {"cc_cv_charger", "pack_protector"}
+CHECKED_BELOW |= {"cc_cv_charger", "pack_protector", "tables_from_csv"}
 
 
 @pytest.fixture

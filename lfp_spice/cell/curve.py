@@ -1,16 +1,20 @@
-"""A parameter as data: a constant, a polynomial in SOC, or a table over SOC, current or both."""
+"""A parameter as data: a constant, a polynomial in SOC, or a table."""
 
 from itertools import pairwise
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
-from lfp_spice.arrays import Array
+from lfp_spice.arrays import Array, rounded
 from lfp_spice.files.toml import Record
 
 MAX_SOC_POINTS = 10_000
 MAX_CURRENT_POINTS = 200
+MAX_TEMPERATURE_POINTS = 50
 MAX_DEGREE = 30
+_TEMPERATURES_C = (-100.0, 200.0)  # anything hotter was given in kelvin
+
+Row = float | tuple[float, ...]
 
 
 class Curve(Record, frozen=True, kw_only=True):
@@ -21,30 +25,50 @@ class Curve(Record, frozen=True, kw_only=True):
     polynomial: tuple[float, ...] = ()  # highest power first; SOC is clamped to 0..1
     soc: tuple[float, ...] = ()
     current_A: tuple[float, ...] = ()
-    values: float | tuple[float | tuple[float, ...], ...] = ()  # with both axes, a row for each SOC
+    temperature_C: tuple[float, ...] = ()
+    values: float | tuple[float | tuple[Row, ...], ...] = ()  # nested in the order of the axes
+
+    @classmethod
+    def constant(cls, value: Any, digits: int = 4) -> "Curve":
+        return cls(values=rounded(value, digits)[0])
+
+    @classmethod
+    def table(cls, soc: Array, values: Array, digits: int = 6) -> "Curve":
+        return cls(soc=rounded(soc, 5), values=rounded(values, digits))
 
     def __post_init__(self) -> None:
         if self.polynomial:
-            if self.soc or self.current_A or self.values != ():
+            if any(self.axes) or self.values != ():
                 raise ValueError("give either a polynomial or a table, not both")
             if len(self.polynomial) > MAX_DEGREE + 1:
                 raise ValueError(f"the limit is degree {MAX_DEGREE}. Use a table instead")
             return
         _check_axis("soc", self.soc, MAX_SOC_POINTS)
         _check_axis("current_A", self.current_A, MAX_CURRENT_POINTS)
+        _check_axis("temperature_C", self.temperature_C, MAX_TEMPERATURE_POINTS)
+        if not all(_TEMPERATURES_C[0] <= C <= _TEMPERATURES_C[1] for C in self.temperature_C):
+            raise ValueError("temperature_C must lie between -100 and 200. Give degC, not kelvin")
         if self.soc and not 0 <= self.soc[0] <= self.soc[-1] <= 1:
             raise ValueError("soc must lie between 0 and 1. Write 50 % as 0.5")
-        wanted = tuple(len(axis) for axis in (self.soc, self.current_A) if axis)
+        wanted = tuple(len(axis) for axis in self.axes if axis)
         try:
             shape = np.shape(self.values)
         except ValueError:
             shape = None
         if not wanted and shape != ():
-            raise ValueError("give a number, a polynomial, or values with a soc or current_A axis")
+            raise ValueError(
+                "give a number, a polynomial, or values with axes: soc, current_A or temperature_C"
+            )
         if shape != wanted:
-            needs = f"{wanted[0]} numbers" if len(wanted) == 1 else "{} rows of {}".format(*wanted)
+            needs = ("{} numbers", "{} rows of {}", "{} blocks of {} rows of {}")[len(wanted) - 1]
             found = "is ragged" if shape is None else f"has {' by '.join(map(str, shape)) or 1}"
-            raise ValueError(f"values {found}, but its axes need {needs}. Add or remove entries")
+            raise ValueError(
+                f"values {found}, but its axes need {needs.format(*wanted)}. Add or remove entries"
+            )
+
+    @property
+    def axes(self) -> tuple[tuple[float, ...], ...]:
+        return self.soc, self.current_A, self.temperature_C
 
     @property
     def signed(self) -> bool:
@@ -53,8 +77,8 @@ class Curve(Record, frozen=True, kw_only=True):
 
     @property
     def grid(self) -> Array:
-        """The table as rows of SOC by columns of current."""
-        return np.array(self.values).reshape(len(self.soc) or 1, len(self.current_A) or 1)
+        """The table as rows of SOC, with a column for each current at each temperature."""
+        return np.array(self.values).reshape(len(self.soc) or 1, -1)
 
     def bounds(self) -> tuple[float, float]:
         """The least and greatest value anywhere."""
@@ -62,7 +86,7 @@ class Curve(Record, frozen=True, kw_only=True):
         return float(values.min()), float(values.max())
 
     def over_soc(self) -> tuple[Array, Array]:
-        """Points that trace the curve from empty to full, a column for each current."""
+        """Points that trace the curve from empty to full, in the columns of `grid`."""
         if self.polynomial:
             soc = np.linspace(0, 1, 501)
             return soc, np.polyval(self.polynomial, soc)[:, None]

@@ -12,8 +12,10 @@ END_SOC = (-0.044, 0.0, 1.0, 1.07)
 END_FACTOR = (-0.1, 1.0, 1.0, 1.5)
 
 
-def with_ends(ocv_V: Curve) -> tuple[Array, Array]:
-    """The SOC and volts of a constant or tabulated OCV with its ends, as a single table."""
+def with_ends(ocv_V: Curve) -> tuple[Array, Array] | None:
+    """The SOC and volts of an OCV with its ends, if they fit in a single table over SOC."""
+    if ocv_V.polynomial or ocv_V.temperature_C:
+        return None
     own_soc, own_V = ocv_V.over_soc()
     soc = np.union1d(own_soc, END_SOC)
     soc = soc[np.diff(soc, append=np.inf) > 1e-10]  # a netlist could not tell closer ones apart

@@ -160,7 +160,7 @@ class TheveninCell(_Common, frozen=True, kw_only=True):
             if curve.current_A and key.endswith("_V"):
                 raise ValueError(f"{key} holds at rest, so it has no current_A axis. Remove it")
             if curve.current_A and key.startswith("knees"):
-                raise ValueError(f"{key} is a curve over SOC alone. Remove its current_A axis")
+                raise ValueError(f"{key} has no current_A axis. Remove it")
             if key.endswith("soc_at_1C") and curve.bounds()[1] > 1:
                 raise ValueError(f"{key} is a fraction of the capacity. Write 2 % as 0.02")
 

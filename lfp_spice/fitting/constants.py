@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from lfp_spice.arrays import Array
+from lfp_spice.arrays import Array, rounded
 from lfp_spice.cell.curve import Curve
 from lfp_spice.cell.model import Arrhenius, Hysteresis, Knees, Lag, RCPair, TemperatureFactor
 from lfp_spice.fitting import priors
@@ -33,10 +33,6 @@ def hysteresis_V(form: priors.Form, block: Array) -> Array:
 def lag_depths(block: Array) -> Array:
     """At `priors.LAG_SOC`."""
     return np.asarray(np.exp(block[:, [1, 1, 2, 2, 3, 3]]))
-
-
-def rounded(values: Any, digits: int = 4) -> tuple[float, ...]:
-    return tuple(float(f"{value:.{digits}g}") for value in np.ravel(values))
 
 
 def _curve(soc: Array, values: Array, digits: int = 4) -> Curve:

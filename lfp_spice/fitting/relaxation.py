@@ -8,11 +8,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lfp_spice.arrays import Array
+from lfp_spice.arrays import Array, rounded
 from lfp_spice.cell.curve import Curve
 from lfp_spice.cell.model import RCPair
 from lfp_spice.errors import InputError
-from lfp_spice.fitting.constants import rounded
 from lfp_spice.fitting.survey import Survey, Test
 
 _LEAST_PULSE = 0.02  # of the capacity; the paper moves 10 %

@@ -6,11 +6,10 @@ import msgspec
 import numpy as np
 from scipy import optimize
 
-from lfp_spice.arrays import Array, rms
+from lfp_spice.arrays import Array, rms, rounded
 from lfp_spice.cell.curve import Curve
 from lfp_spice.cell.model import ZERO_CELSIUS_K, Thermal, TheveninCell
 from lfp_spice.engine.contract import Start
-from lfp_spice.fitting.constants import rounded
 from lfp_spice.fitting.priors import ENTROPIC
 from lfp_spice.fitting.response import lagged
 from lfp_spice.fitting.survey import Test

@@ -29,7 +29,9 @@ def surface_soc(cell: Cell, result: Result) -> Array:
     return surface
 
 
-def best_soc(cell: Cell, data: Measurement, moved: Array, offset_V: Array) -> float:
+def best_soc(
+    cell: Cell, data: Measurement, moved: Array, offset_V: Array, ambient_C: float
+) -> float:
     """The starting SOC at which OCV + `offset_V` is closest to the measured voltage.
 
     `moved` is the change of SOC since the start. The measure is the mean absolute error, which
@@ -43,7 +45,7 @@ def best_soc(cell: Cell, data: Measurement, moved: Array, offset_V: Array) -> fl
     lowest, highest = np.clip([lowest, highest], 0, 1)
     for _ in range(2):
         candidates = np.linspace(lowest, highest, 101)
-        errors_V = np.abs(ocv_V(candidates[:, None] + moved[rows]) - target_V)
+        errors_V = np.abs(ocv_V(candidates[:, None] + moved[rows], ambient_C) - target_V)
         first_V = np.maximum(errors_V[:, 0] - _PLATEAU_V, 0)
         best = int(np.argmin(errors_V.mean(axis=1) + _FIRST_ROW_WEIGHT * first_V))
         lowest, highest = candidates[max(best - 1, 0)], candidates[min(best + 1, 100)]

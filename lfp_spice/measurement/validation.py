@@ -137,11 +137,11 @@ def validate(
 
     if soc is None:
         moved = -running_integral(data.time_s, data.current_A) / (3600 * cell.usable_Ah)
-        result = model(best_soc(cell, data, moved, -cell.least_ohm * data.current_A))
+        result = model(best_soc(cell, data, moved, -cell.least_ohm * data.current_A, ambient_C))
         for _ in range(3):  # now with the model's own overpotential
             surface = surface_soc(cell, result)
-            offset_V = result.voltage_V - elements_of(cell).ocv_V(surface)
-            better = best_soc(cell, data, surface - result.soc[0], offset_V)
+            offset_V = result.voltage_V - elements_of(cell).ocv_V(surface, ambient_C)
+            better = best_soc(cell, data, surface - result.soc[0], offset_V, ambient_C)
             if abs(better - result.soc[0]) < 1e-4:
                 break
             result = model(better)

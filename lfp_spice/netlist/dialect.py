@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from lfp_spice.arrays import Array
 from lfp_spice.cell.curve import Curve
 from lfp_spice.cell.ends import END_FACTOR, END_SOC, with_ends
 from lfp_spice.errors import InputError, suggest
@@ -22,28 +23,32 @@ class Dialect:
     save: str = ".save"
     saved_node: str = "V(%s)"
 
-    def curve(self, curve: Curve, amps: str = "I(Vi)") -> str:
+    def curve(
+        self, curve: Curve, amps: str = "I(Vi)", soc: str = "V(soc)", clamped: str = "V(u)"
+    ) -> str:
         """An expression for the curve, safe to use as a factor."""
         if curve.polynomial:
-            return _horner(curve.polynomial, "V(u)")
-        grid, current = curve.grid, amps if curve.signed else f"abs({amps})"
-        if len(curve.current_A) < 2:
-            return self._lookup("V(soc)", curve.soc, grid[:, 0].tolist())
-        if len(curve.soc) < 2:
-            return self._lookup(current, curve.current_A, grid[0].tolist())
-        # No simulator has a portable 2-D table: weight each column by a tent over current.
-        columns = []
-        for j in range(len(curve.current_A)):
-            near = curve.current_A[max(j - 1, 0) : j + 2]
-            tent = self._lookup(current, near, [float(at == curve.current_A[j]) for at in near])
-            columns.append(f"{tent}*{self._lookup('V(soc)', curve.soc, grid[:, j].tolist())}")
+            return _horner(curve.polynomial, clamped)
+        arguments = soc, amps if curve.signed else f"abs({amps})", "V(degc)"
+        axes = [(x, axis) for x, axis in zip(arguments, curve.axes, strict=True) if len(axis) > 1]
+        return self._table(axes, curve.grid.reshape([len(axis) for _, axis in axes]))
+
+    def _table(self, axes: list[tuple[str, tuple[float, ...]]], values: Array) -> str:
+        if len(axes) < 2:
+            return self._lookup(*axes[0], values.tolist()) if axes else number(values.item())
+        # No simulator has a portable 2-D table: weight each column by a tent over the last axis.
+        (argument, axis), columns = axes[-1], []
+        for j in range(len(axis)):
+            near = axis[max(j - 1, 0) : j + 2]
+            tent = self._lookup(argument, near, [float(at == axis[j]) for at in near])
+            columns.append(f"{tent}*{self._table(axes[:-1], values[..., j])}")
         return f"({' + '.join(columns)})"
 
     def ocv(self, curve: Curve, soc: str = "V(soc)", clamped: str = "V(u)") -> str:
         """An OCV with its ends. A table takes them as more points, which costs nothing."""
-        if curve.polynomial:
-            return f"{_horner(curve.polynomial, clamped)}*{self.ends(soc)}"
-        return self._lookup(soc, *(points.tolist() for points in with_ends(curve)))
+        if table := with_ends(curve):
+            return self._lookup(soc, *(points.tolist() for points in table))
+        return f"{self.curve(curve, soc=soc, clamped=clamped)}*{self.ends(soc)}"
 
     def ends(self, soc: str = "V(soc)") -> str:
         """The factor on the OCV that is 1 from empty to full."""

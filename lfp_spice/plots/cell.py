@@ -23,7 +23,7 @@ def cell_figure(cell: Cell) -> Figure:
         f"{cell.name} at {_TEMPERATURE_C:g} \xb0C", 13 if is_lynch else 12, 7 if is_lynch else 4.2
     )
     axes: Any = figure.subplots(2, 2).ravel() if is_lynch else figure.subplots(1, 3)
-    ocv_V = elements.ocv_V(soc) + 0 * soc
+    ocv_V = elements.ocv_V(soc, _TEMPERATURE_C) + 0 * soc
 
     def draw(
         panel: int, values: Any, color: str, name: str | None = None, style: str = "-"
@@ -32,7 +32,7 @@ def cell_figure(cell: Cell) -> Figure:
 
     draw(0, ocv_V, "C0")
     if cell.hysteresis:
-        magnitude_V = Lookup(cell.hysteresis.magnitude_V)(soc)
+        magnitude_V = Lookup(cell.hysteresis.magnitude_V)(soc, 0.0, _TEMPERATURE_C)
         draw(0, ocv_V + magnitude_V, GREY, "after charge", "--")
         draw(0, ocv_V - magnitude_V, GREY, "after discharge", ":")
     for sign, style in ((1, "-"), (-1, "--")):

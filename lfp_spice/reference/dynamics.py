@@ -51,8 +51,12 @@ class Dynamics:
         return state[self.lags.stop] if self.is_thermal else self.ambient_C
 
     def ocv_V(self, state: Array) -> Array:
-        ocv_V = self.elements.ocv_V(state[0])
-        return ocv_V + self._magnitude(state[0]) * state[-1] if self._magnitude else ocv_V
+        ocv_V = self.elements.ocv_V(state[0], self.temperature_C(state))
+        return ocv_V + self._hysteresis_V(state) if self._magnitude else ocv_V
+
+    def _hysteresis_V(self, state: Array) -> Array:
+        assert self._magnitude
+        return np.asarray(self._magnitude(state[0], 0.0, self.temperature_C(state)) * state[-1])
 
     def polarisation_V(self, state: Array) -> Array:
         """How far the cell stands below its OCV the instant that its current stops."""
@@ -67,7 +71,8 @@ class Dynamics:
 
     def _lag_V(self, state: Array) -> Array:
         surface = state[0] - np.add.reduce(state[self.lags])
-        return np.subtract(self.elements.ocv_V(state[0]), self.elements.ocv_V(surface))
+        ocv_V, temperature_C = self.elements.ocv_V, self.temperature_C(state)
+        return np.subtract(ocv_V(state[0], temperature_C), ocv_V(surface, temperature_C))
 
     def series_ohm(self, state: Array) -> Callable[[Array], Array]:
         ohm = self.elements.series_ohm(state[0], self.temperature_C(state))
@@ -77,13 +82,14 @@ class Dynamics:
         drop_V: Array = self.polarisation_V(state) + current_A * self.series_ohm(state)(current_A)
         return np.subtract(self.ocv_V(state), drop_V)
 
-    def soc_rate(self, soc: Array, current_A: Array) -> Array:
-        return np.multiply(current_A, self.elements.soc_per_As(soc, current_A) * self._soc_gain)
+    def soc_rate(self, state: Array, current_A: Array) -> Array:
+        soc_per_As = self.elements.soc_per_As(state[0], current_A, self.temperature_C(state))
+        return np.multiply(current_A, soc_per_As * self._soc_gain)
 
     def relaxation(self, state: Array, current_A: Array) -> tuple[Array, Array]:
         """The drive and the decay of every variable."""
         drive, decay = np.empty(state.shape), np.zeros(state.shape)
-        drive[0] = self.soc_rate(state[0], current_A)
+        drive[0] = self.soc_rate(state, current_A)
         temperature_C, h = self.temperature_C(state), state[-1] if self.hysteresis else 0.0
         pairs = self.elements.pairs(state[0], temperature_C, current_A, h)
         pair_ohms = [r_ohm * self.pack.scales.resistance for r_ohm, _ in pairs]
@@ -114,9 +120,10 @@ class Dynamics:
         if self._has_lags:
             volts = volts + self._lag_V(state)
         if self._magnitude:
-            volts = volts - self._magnitude(state[0]) * state[-1]
+            volts = volts - self._hysteresis_V(state)
         if self._entropic:
-            volts = volts - self._entropic(state[0]) * (self.temperature_C(state) + ZERO_CELSIUS_K)
+            degC = self.temperature_C(state)
+            volts = volts - self._entropic(state[0], 0.0, degC) * (degC + ZERO_CELSIUS_K)
         heat_W: Array = current_A * volts
         for pair_V, own_V, r_ohm in zip(
             self._pairs_V(state), state[self.pairs], pair_ohms, strict=True

@@ -15,9 +15,11 @@ class Elements(Protocol):
     is_linear: bool  # the series resistance does not depend on the current
     has_feedback: bool  # the rate of SOC depends on SOC
 
-    def ocv_V(self, soc: Array) -> Array: ...
+    def ocv_V(self, soc: Array, temperature_C: Array | float) -> Array: ...
 
-    def soc_per_As(self, soc: Array, current_A: Array) -> Array | float: ...
+    def soc_per_As(
+        self, soc: Array, current_A: Array, temperature_C: Array | float
+    ) -> Array | float: ...
 
     def series_ohm(self, soc: Array, temperature_C: Array | float) -> Callable[[Array], Array]:
         """The resistance as a function of current, which the network solve calls repeatedly."""

@@ -24,7 +24,7 @@ class LynchElements:
         stored_Ah: Array = cell.capacity_Ah * np.minimum(np.maximum(soc, 0.0), 1.0)
         return (stored_Ah - cell.ocv.peak_Ah) * (3600 / cell.ocv.cb_F)
 
-    def ocv_V(self, soc: Array) -> Array:
+    def ocv_V(self, soc: Array, temperature_C: Array | float) -> Array:
         """Equation 12, with the low-SOC exponential subtracted."""
         k, vb = self._cell.ocv, self._bulk_V(soc)
         square = vb * vb
@@ -32,7 +32,7 @@ class LynchElements:
         float_V = k.vn_V + vb * (1 + square * (k.k3 + k.k5 * square)) + knees_V
         return np.asarray(float_V * np.interp(soc, END_SOC, END_FACTOR))
 
-    def soc_per_As(self, soc: Array, current_A: Array) -> float:
+    def soc_per_As(self, soc: Array, current_A: Array, temperature_C: Array | float) -> float:
         return 1 / (3600 * self._cell.capacity_Ah)
 
     def series_ohm(self, soc: Array, temperature_C: Array | float) -> Callable[[Array], Array]:

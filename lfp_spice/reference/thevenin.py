@@ -21,30 +21,42 @@ class Lookup:
     """Evaluates a `Curve`."""
 
     def __init__(self, curve: Curve) -> None:
-        self._curve = curve
-        self._soc, self._current_A = np.array(curve.soc), np.array(curve.current_A)
-        self._grid = np.zeros((0, 0)) if curve.polynomial else curve.grid
-        self._flat = self._grid.ravel()
-        self._by_soc, self._by_current = (size > 1 for size in self._grid.shape)
+        self._polynomial, self._is_signed = curve.polynomial, curve.signed
+        self._flat = np.zeros(0) if curve.polynomial else curve.grid.ravel()
+        self._axes = [(k, np.array(axis)) for k, axis in enumerate(curve.axes) if len(axis) > 1]
+        self._by_current = len(curve.current_A) > 1
 
-    def __call__(self, soc: Array, current_A: Array | float = 0.0) -> Array:
-        if self._curve.polynomial:
-            return np.polyval(self._curve.polynomial, np.minimum(np.maximum(soc, 0.0), 1.0))
-        if not self._by_current:
-            return np.interp(soc, self._soc, self._flat) if self._by_soc else self._flat
-        current_A = np.asarray(current_A) if self._curve.signed else np.abs(current_A)
-        if not self._by_soc:
-            return np.interp(current_A, self._current_A, self._flat)
-        (row, down), (column, across) = _locate(soc, self._soc), _locate(current_A, self._current_A)
-        upper = row * len(self._current_A) + column
-        lower, flat = upper + len(self._current_A), self._flat
-        left = flat[upper] + down * (flat[lower] - flat[upper])
-        right = flat[upper + 1] + down * (flat[lower + 1] - flat[upper + 1])
-        value: Array = left + across * (right - left)
-        return value
+    def __call__(
+        self, soc: Array, current_A: Array | float = 0.0, temperature_C: Array | float = 25.0
+    ) -> Array:
+        if self._polynomial:
+            return np.polyval(self._polynomial, np.minimum(np.maximum(soc, 0.0), 1.0))
+        if not self._axes:
+            return self._flat
+        if self._by_current and not self._is_signed:
+            current_A = np.abs(current_A)
+        at = soc, current_A, temperature_C
+        if len(self._axes) == 1:
+            return np.asarray(np.interp(at[self._axes[0][0]], self._axes[0][1], self._flat))
+        corner: Array | int = 0
+        stride, ways = 1, []
+        for k, axis in reversed(self._axes):
+            index, along = _locate(at[k], axis)
+            corner = corner + stride * index
+            ways.append((stride, along))
+            stride *= len(axis)
+        return self._blend(corner, ways)
+
+    def _blend(self, corner: Array | int, ways: list[tuple[int, Array]]) -> Array:
+        """Linear along each axis in turn."""
+        if not ways:
+            return np.asarray(self._flat[corner])
+        (stride, along), *others = ways
+        near, far = self._blend(corner, others), self._blend(corner + stride, others)
+        return np.asarray(near + along * (far - near))
 
 
-def _locate(x: Array, axis: Array) -> tuple[Array, Array]:
+def _locate(x: Array | float, axis: Array) -> tuple[Array, Array]:
     """The interval that each x falls in, and how far along it."""
     position = np.interp(x, axis, np.arange(len(axis), dtype=float))
     index = np.fmin(position, len(axis) - 2).astype(int)
@@ -70,7 +82,7 @@ class TheveninElements:
         self._ocv, self._r0, self._capacity = map(
             Lookup, (cell.ocv_V, cell.r0_ohm, cell.capacity_Ah)
         )
-        self._ocv_table = None if cell.ocv_V.polynomial else with_ends(cell.ocv_V)
+        self._ocv_table = with_ends(cell.ocv_V)
         self._pairs = [
             (Lookup(pair.r_ohm), Lookup(storage), pair.tau_s is not None)
             for pair in cell.rc
@@ -84,33 +96,33 @@ class TheveninElements:
         self.is_linear = len(cell.r0_ohm.current_A) < 2
         self.has_feedback = bool(cell.capacity_Ah.soc or cell.capacity_Ah.polynomial)
 
-    def ocv_V(self, soc: Array) -> Array:
+    def ocv_V(self, soc: Array, temperature_C: Array | float) -> Array:
         if self._ocv_table:
             return np.asarray(np.interp(soc, *self._ocv_table))
-        return np.asarray(self._ocv(soc) * np.interp(soc, END_SOC, END_FACTOR))
+        return np.asarray(self._ocv(soc, 0.0, temperature_C) * np.interp(soc, END_SOC, END_FACTOR))
 
-    def soc_per_As(self, soc: Array, current_A: Array) -> Array:
-        return self._cell.efficiency / 3600 / self._capacity(soc, current_A)
+    def soc_per_As(self, soc: Array, current_A: Array, temperature_C: Array | float) -> Array:
+        return self._cell.efficiency / 3600 / self._capacity(soc, current_A, temperature_C)
 
     def series_ohm(self, soc: Array, temperature_C: Array | float) -> Callable[[Array], Array]:
         if not self._factor:
-            return lambda current_A: self._r0(soc, current_A)
+            return lambda current_A: self._r0(soc, current_A, temperature_C)
         factor = arrhenius(self._factor.r0, temperature_C, self._factor.reference_C)
-        return lambda current_A: self._r0(soc, current_A) * factor
+        return lambda current_A: self._r0(soc, current_A, temperature_C) * factor
 
     def pairs(
         self, soc: Array, temperature_C: Array | float, current_A: Array, h: Array | float
     ) -> list[tuple[Array, Array | float]]:
         pairs: list[tuple[Array, Array | float]] = []
         for resistance, storage, is_time_constant in self._pairs:
-            r_ohm, value = resistance(soc, current_A), storage(soc, current_A)
+            r_ohm, value = (curve(soc, current_A, temperature_C) for curve in (resistance, storage))
             pairs.append((r_ohm, value / r_ohm if is_time_constant else value))
         if not (self._factor or self._added):
             return pairs
         law = self._factor
         factor = arrhenius(law.rc, temperature_C, law.reference_C) if law else np.ones(1)
         if self._added:
-            charged, discharged = (curve(soc) for curve in self._added)
+            charged, discharged = (curve(soc, 0.0, temperature_C) for curve in self._added)
             added = ((1 + h) * charged + (1 - h) * discharged) / 2
             factor = factor + added * self._knee_factor(temperature_C)
         return [(r_ohm * factor, c_F) for r_ohm, c_F in pairs]
@@ -120,7 +132,10 @@ class TheveninElements:
     ) -> list[tuple[Array, Array | float]]:
         factor = self._knee_factor(temperature_C)
         return [
-            (depth(soc) * lag_rate(c_rate, lag.rate_exponent) / lag.tau_s, 1 / (factor * lag.tau_s))
+            (
+                depth(soc, 0.0, temperature_C) * lag_rate(c_rate, lag.rate_exponent) / lag.tau_s,
+                1 / (factor * lag.tau_s),
+            )
             for depth, lag in self._lags
         ]
 

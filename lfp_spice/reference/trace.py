@@ -93,7 +93,7 @@ class Tracer:
         for iteration in range(30):
             before = state.copy()
             current_A = self._currents_A(time_s, state, current_A)
-            soc_rate = dynamics.soc_rate(state[0], current_A)
+            soc_rate = dynamics.soc_rate(state, current_A)
             state[0] = start.state[0] + running_integral(time_s, soc_rate)
             if dynamics.hysteresis:
                 state[-1] = hysteresis.along(start.state[-1, 0], state[0], dynamics.hysteresis.rate)

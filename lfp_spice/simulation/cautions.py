@@ -21,7 +21,9 @@ def about_start(start: Start) -> Iterator[str]:
         )
     if pack.parallel > 1 and isinstance(cell, TheveninCell):
         soc, ocv_V = cell.ocv_V.over_soc()
-        fall_V = np.maximum.accumulate(ocv_V[:, 0]) - ocv_V[:, 0]
+        falls_V = np.maximum.accumulate(ocv_V) - ocv_V
+        worst = falls_V.max(axis=0).argmax()  # of the table's temperatures
+        ocv_V, fall_V = ocv_V[:, worst], falls_V[:, worst]
         if fall_V.max() > 1e-4:
             bottom = int(fall_V.argmax())
             yield (
