@@ -6,6 +6,7 @@ The names below are the public API; `docs/python.md` describes them. Submodules 
 from lfp_spice.cell.file import load_cell
 from lfp_spice.errors import InputError, ModelWarning, SimulationError
 from lfp_spice.exporting.export import export
+from lfp_spice.fitting.datasheet import datasheet_cell
 from lfp_spice.fitting.fit import fit
 from lfp_spice.measurement.reader import Measurement, read_measurement
 from lfp_spice.measurement.validation import validate
@@ -28,6 +29,7 @@ __all__ = [
     "SimulationError",
     "Tolerances",
     "cross_check",
+    "datasheet_cell",
     "export",
     "fit",
     "load_cell",

@@ -1,4 +1,4 @@
-"""Cell files: the built-in ones, the user's own, and writing new ones."""
+"""Cells by name, by capacity or from a file, and writing new files."""
 
 import re
 import textwrap
@@ -8,9 +8,10 @@ import msgspec
 import tomli_w
 
 from lfp_spice.cell.model import Cell, LynchCell, TheveninCell
+from lfp_spice.cell.typical import typical_cell
 from lfp_spice.errors import InputError, suggest
-from lfp_spice.files.text import PathLike, write_text
-from lfp_spice.files.toml import FORMAT, convert, read_toml, take
+from lfp_spice.files.text import PathLike, read_text, write_text
+from lfp_spice.files.toml import FORMAT, MAX_MB, convert, read_toml, take
 
 _BUILTIN = Path(__file__).parent / "builtin"
 _MODELS: dict[str, type[Cell]] = {"thevenin": TheveninCell, "lynch": LynchCell}
@@ -28,14 +29,34 @@ def cell_path(name: PathLike) -> Path:
     if path.suffix or len(path.parts) > 1 or (len(path.name) < 200 and path.is_file()):
         return path
     raise InputError(
-        f"Unknown cell '{name}'. {suggest(str(name), builtin_names())} A TOML file works too."
+        f"Unknown cell '{name}'. {suggest(str(name), builtin_names())} A capacity such as 100Ah "
+        "or a TOML file works too."
     )
 
 
+def _capacity_Ah(name: PathLike) -> float | None:
+    """The size that a name such as '100Ah', '3200 mAh' or 'typical-2.5Ah' asks for."""
+    pattern = r"(?i)(?:typical[-_ ])?(-?[\d.,]*\d) ?(m?)Ah"
+    match = isinstance(name, str) and len(name) < 40 and re.fullmatch(pattern, name.strip())
+    if not match or Path(name).is_file():
+        return None
+    try:
+        return float(match[1]) / (1000 if match[2] else 1)
+    except ValueError:
+        raise InputError(
+            f"'{name}' is not a capacity. Use a decimal point and no thousands separator."
+        ) from None
+
+
 def load_cell(cell: Cell | PathLike) -> Cell:
-    """Load a built-in cell by name, or a cell file. A cell is returned as it is."""
+    """Load a built-in cell by name, a typical one by a capacity such as '100Ah', or a cell file.
+
+    A cell is returned as it is.
+    """
     if isinstance(cell, Cell):
         return cell
+    if (capacity_Ah := _capacity_Ah(cell)) is not None:
+        return typical_cell(capacity_Ah)
     path = cell_path(cell)
     table = read_toml(path)
     model = take(table, "model")
@@ -45,11 +66,21 @@ def load_cell(cell: Cell | PathLike) -> Cell:
     return convert(table, _MODELS[model.lower()], path)
 
 
+def cell_text(name: str) -> str:
+    """The file behind a name, with its comments, or a new one for a capacity."""
+    cell = load_cell(name)
+    return _toml(cell) if _capacity_Ah(name) else read_text(cell_path(name), MAX_MB)
+
+
 def save_cell(cell: Cell, path: PathLike) -> None:
     """Write a cell file that `load_cell` reads back equal."""
+    write_text(path, _toml(cell))
+
+
+def _toml(cell: Cell) -> str:
     table = {"format": FORMAT, "model": cell.model, **msgspec.to_builtins(cell)}
     text = tomli_w.dumps(_shorten(table))  # type: ignore[arg-type]
-    write_text(path, re.sub(r"(?m)\[\n((?: +[-+.e\d]+,\n)+)( *)\]", _fill_list, text))
+    return re.sub(r"(?m)\[\n((?: +[-+.e\d]+,\n)+)( *)\]", _fill_list, text)
 
 
 def _shorten(value: object) -> object:

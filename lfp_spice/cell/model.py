@@ -8,11 +8,13 @@ from msgspec import Meta
 
 from lfp_spice.cell.curve import Curve
 from lfp_spice.cell.ends import END_SOC
+from lfp_spice.errors import InputError
 from lfp_spice.files.toml import Record
 
 Positive = Annotated[float, Meta(gt=0)]
 NonNegative = Annotated[float, Meta(ge=0)]
 
+MAX_NAME = 200
 MAX_RC_PAIRS = 50
 MAX_LAGS = 10
 MAX_ENTROPIC_V_PER_K = 0.01  # twenty times an LFP cell's: anything larger was given in mV/K
@@ -21,6 +23,12 @@ ZERO_CELSIUS_K = 273.15
 COLDEST_C = -100.0  # temperature factors hold their value below this
 HYSTERESIS_TAPER = 0.1  # h slows to a halt over this last stretch before -1 or 1
 LAG_LINEAR_C_RATE = 0.1  # below about this rate, a lag is in proportion to the current
+
+
+def checked_name(name: str) -> str:
+    if not 0 < len(name) <= MAX_NAME:
+        raise InputError(f"The cell's name must have 1 to {MAX_NAME} characters.")
+    return name
 
 
 class Thermal(Record, frozen=True, kw_only=True):
@@ -54,7 +62,7 @@ class Coverage(Record, frozen=True, kw_only=True):
 
 
 class _Common(Record, frozen=True, kw_only=True):
-    name: Annotated[str, Meta(min_length=1, max_length=200)]
+    name: Annotated[str, Meta(min_length=1, max_length=MAX_NAME)]
     description: str = ""
     source: str = ""
     rated_Ah: Positive

@@ -20,6 +20,7 @@ BAD_INPUT, FAILED, INTERRUPTED = 2, 3, 130
         simulating.run,
         simulating.check,
         modelling.export,
+        modelling.datasheet,
         modelling.fit,
         modelling.validate,
         simulating.sweep,
@@ -31,7 +32,9 @@ def cli() -> None:
     """Verified SPICE models of LiFePO4 cells and packs.
 
     \b
-    Start with:  lfp-spice check anr26650m1a "Discharge at 1C until 2.5 V" --plot check.png
+    A CELL is a capacity such as 100Ah, a name from 'lfp-spice cells', or a cell file. Start with:
+      lfp-spice export 100Ah --pack 4s1p --dialect ltspice
+      lfp-spice check 100Ah "Discharge at 1C" --plot check.png
     """
 
 

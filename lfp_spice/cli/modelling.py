@@ -1,4 +1,4 @@
-"""The commands about models themselves: cells, export, fit and validate."""
+"""The commands about models themselves: cells, export, datasheet, fit and validate."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -7,12 +7,12 @@ from typing import Any
 import click
 
 import lfp_spice as lfp
-from lfp_spice.cell.file import builtin_names, cell_path
+from lfp_spice.cell.file import builtin_names, cell_text, save_cell
 from lfp_spice.cli import options, reports
 from lfp_spice.cli.progress import progress_bar
 from lfp_spice.errors import InputError
-from lfp_spice.files.text import read_text
-from lfp_spice.files.toml import MAX_MB
+from lfp_spice.exporting.export import GENERIC_ALONE, is_generic
+from lfp_spice.fitting.datasheet import DC_PULSE_S, Datasheet
 from lfp_spice.fitting.fit import DEFAULT_RC_PAIRS
 
 
@@ -25,17 +25,19 @@ def cells(name: str | None, plot: str | None) -> None:
         raise InputError("--plot draws one cell. Name it: lfp-spice cells NAME --plot FILE.")
     if name is None:
         listed = map(lfp.load_cell, builtin_names())
-        rows = [(c.name, c.model.capitalize(), f"{c.rated_Ah:g}", c.description) for c in listed]
+        rows = [
+            ("100Ah", "Thevenin", "any", "A typical LFP cell of any capacity: 3.2Ah, 280Ah, ...")
+        ]
+        rows += [(c.name, c.model.capitalize(), f"{c.rated_Ah:g}", c.description) for c in listed]
         click.echo(reports.table(("Name", "Model", "Ah", "Description"), rows, "<<><"))
         return
-    cell = lfp.load_cell(name)
     if plot:
         from lfp_spice.plots.cell import cell_figure
         from lfp_spice.plots.style import saved
 
-        saved(cell_figure(cell), plot)
+        saved(cell_figure(lfp.load_cell(name)), plot)
     else:
-        click.echo(read_text(cell_path(name), MAX_MB).encode(), nl=False)
+        click.echo(cell_text(name).encode(), nl=False)
 
 
 @click.command()
@@ -51,9 +53,42 @@ def cells(name: str | None, plot: str | None) -> None:
 @options.battery
 @options.past_limits
 def export(cell: str, pack: str | None, seed: int | None, **given: Any) -> None:
-    """Write a subcircuit library, an LTspice symbol and, with STEPs, a test bench."""
-    for path in lfp.export(options.make_pack(cell, pack, seed), **given):
+    """Write a subcircuit library, an LTspice symbol and, with STEPs, a test bench.
+
+    The CELL lfp_generic is a typical battery whose size is a parameter of the subcircuit.
+    """
+    if is_generic(cell) and (pack or seed):
+        raise InputError(GENERIC_ALONE)
+    battery = cell if is_generic(cell) else options.make_pack(cell, pack, seed)
+    for path in lfp.export(battery, **given):
         click.echo(path)
+
+
+@click.command()
+@click.option("--capacity", "capacity_Ah", metavar="AH", type=float, required=True, help="Rated.")
+@click.option(
+    "--ac-ohm", metavar="OHM", type=float, help="AC resistance at 1 kHz, such as 0.25e-3."
+)
+@click.option("--dc-ohm", metavar="OHM", type=float, help="DC resistance, at 1C from 50 % SOC.")
+@options.duration(
+    "--dc-pulse",
+    "dc_pulse_s",
+    default=f"{DC_PULSE_S:g}s",
+    show_default=True,
+    help="The pulse behind --dc-ohm.",
+)
+@click.option("--mass-kg", metavar="KG", type=float, help="For the heat capacity and cooling.")
+@click.option("--min-voltage", "min_voltage_V", metavar="V", type=float, help="[default: 2.5]")
+@click.option("--max-voltage", "max_voltage_V", metavar="V", type=float, help="[default: 3.65]")
+@options.cell_file
+@options.plot
+@options.as_json
+def datasheet(output: str, name: str | None, plot: str | None, as_json: bool, **given: Any) -> None:
+    """Set the typical cell to a datasheet's figures."""
+    options.require_distinct([output, plot], [])
+    cell = lfp.datasheet_cell(name=name or Path(output).stem, **given)
+    save_cell(cell, output)
+    reports.show(Datasheet(cell, given), reports.datasheet, as_json, plot)
 
 
 def _read(paths: Sequence[str], given: dict[str, Any]) -> list[lfp.Measurement]:
@@ -63,11 +98,10 @@ def _read(paths: Sequence[str], given: dict[str, Any]) -> list[lfp.Measurement]:
 
 @click.command()
 @click.argument("data", metavar="DATA...", nargs=-1, required=True)
-@options.output("The cell file to write.", required=True)
+@options.cell_file
 @click.option(
     "--method", metavar="least-squares|relaxation", default="least-squares", show_default=True
 )
-@click.option("--name", help="The cell's name.  [default: the output file's]")
 @click.option("--rc-pairs", type=int, help=f"How many RC pairs.  [default: {DEFAULT_RC_PAIRS}]")
 @click.option(
     "--with-hysteresis/--no-hysteresis",

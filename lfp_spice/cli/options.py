@@ -96,6 +96,10 @@ engine = click.option(
 )
 HYSTERESIS_HELP = "Starting hysteresis, from -1 (after discharge) to 1 (after charge)."
 
+cell_file = group(
+    output("The cell file to write.", required=True),
+    click.option("--name", help="The cell's name.  [default: the output file's]"),
+)
 battery = group(
     click.option("--pack", metavar="16s4p|FILE", help="A pack of CELL: a size or a pack file."),
     click.option("--seed", type=click.IntRange(0), help="In place of the pack file's spread.seed."),

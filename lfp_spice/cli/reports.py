@@ -7,6 +7,7 @@ from typing import Any, Protocol, TypeVar
 
 import click
 
+from lfp_spice.fitting.datasheet import Datasheet
 from lfp_spice.fitting.fit import Fit
 from lfp_spice.measurement.validation import Validation
 from lfp_spice.montecarlo.results import PERCENTILES, Sweep
@@ -181,6 +182,24 @@ def _notes(validation: Validation, kind: str = "") -> str:
 
 def validate(validation: Validation) -> str:
     return f"{_notes(validation)}\n\n{_errors([validation])}"
+
+
+def datasheet(sheet: Datasheet) -> str:
+    def text(value: float | None, unit: str) -> str:
+        scale, unit = (1e3, "mOhm") if unit == "Ohm" else (1, unit)
+        return "assumed" if value is None else f"{scale * value:.4g} {unit}"
+
+    rows = [(f.name, text(f.given, f.unit), text(f.model, f.unit), f.basis) for f in sheet.figures]
+    return "\n\n".join(
+        [
+            f"{sheet.cell.name}: {sheet.cell.description}.",
+            table(("Figure", "Given", "Model", "At 25 degC"), rows, "<>><"),
+            "Also assumed, from a typical cell: the OCV, hysteresis, knees, time constants, the "
+            "effect of\ntemperature, and cooling in still air. Expect errors of some tens of mV. "
+            "--plot FILE draws discharge\ncurves to hold beside the datasheet's. If they differ, "
+            "give the datasheet's own to 'lfp-spice fit'.",
+        ]
+    )
 
 
 def fit(fitted: Fit) -> str:

@@ -8,7 +8,8 @@ from lfp_spice.engine.row_times import ends_only
 from lfp_spice.errors import InputError, warn
 from lfp_spice.exporting.bench import Bench
 from lfp_spice.files.text import PathLike, write_text
-from lfp_spice.netlist.dialect import DIALECTS, dialect_named
+from lfp_spice.netlist import generic
+from lfp_spice.netlist.dialect import DIALECTS, Dialect, dialect_named
 from lfp_spice.netlist.library import Library
 from lfp_spice.netlist.templates import render
 from lfp_spice.netlist.text import identifier
@@ -16,6 +17,15 @@ from lfp_spice.pack.model import Battery
 from lfp_spice.protocol.file import Steps, parse_protocol
 from lfp_spice.simulation.limits import Guard
 from lfp_spice.simulation.simulate import make_start, run
+
+GENERIC_ALONE = (
+    f"{generic.NAME} takes its size from its parameters, and has no pack, bench, other name or "
+    "more pins. For those, export a capacity such as 100Ah."
+)
+
+
+def is_generic(battery: Battery) -> bool:
+    return isinstance(battery, str) and battery.lower().replace("-", "_") == generic.NAME
 
 
 def solve_bench(start: Start, steps: Steps, guard: Guard) -> Bench:
@@ -43,8 +53,15 @@ def export(
 ) -> list[Path]:
     """Write NAME.lib, for LTspice NAME.asy, and with steps the bench NAME.cir. Returns the paths.
 
-    `soc`, `ambient_C`, `hysteresis`, `limits` and `past_limits` set up the bench.
+    `soc`, `ambient_C`, `hysteresis`, `limits` and `past_limits` set up the bench. The battery
+    "lfp_generic" is the typical cell, with its size left to the subcircuit's parameters.
     """
+    if is_generic(battery):
+        if steps or name or state_pins or taps:
+            raise InputError(GENERIC_ALONE)
+        spelling = dialect_named(dialect)
+        symbols = _symbols(spelling, generic.NAME, ["pos", "neg"], generic.ARGUMENTS, generic.ABOUT)
+        return _write(folder, generic.NAME, {"lib": generic.generic_library(spelling)} | symbols)
     start, spelling = make_start(battery, soc, ambient_C, hysteresis), dialect_named(dialect)
     pack = start.pack
     name = identifier(pack.cell.name) if name is None else name
@@ -56,15 +73,25 @@ def export(
     if taps and not pack.has_taps:
         raise InputError('Parallel strings have no taps. Use topology = "groups", or drop --taps.')
     library = Library(pack, name, spelling, taps, state_pins)
+    about = f"{pack.label} pack of {pack.cell.name}" if library.is_pack else pack.cell.name
     files = {"lib": library.text()}
-    if spelling is DIALECTS["ltspice"]:
-        about = f"{pack.label} pack of {pack.cell.name}" if library.is_pack else pack.cell.name
-        files["asy"] = render(
-            "symbol.asy.j2", spelling, name=name, pins=library.pins, description=about
-        )
+    files |= _symbols(spelling, name, library.pins, "soc0=1 ambient=25", about)
     if steps:
         bench_library = Library(pack, name, spelling, taps, state_pins=True)
         files["cir"] = solve_bench(start, steps, Guard.of(limits, past_limits)).text(bench_library)
+    return _write(folder, name, files)
+
+
+def _symbols(
+    dialect: Dialect, name: str, pins: list[str], arguments: str, description: str
+) -> dict[str, str]:
+    """The dialect's symbol, if it has one, by its suffix."""
+    values = {"name": name, "pins": pins, "arguments": arguments, "description": description}
+    is_ltspice = dialect is DIALECTS["ltspice"]
+    return {"asy": render("symbol.asy.j2", dialect, **values)} if is_ltspice else {}
+
+
+def _write(folder: PathLike, name: str, files: dict[str, str]) -> list[Path]:
     try:
         Path(folder).mkdir(parents=True, exist_ok=True)
     except OSError as error:

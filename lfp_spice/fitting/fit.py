@@ -14,7 +14,7 @@ import numpy as np
 from lfp_spice.arrays import Array
 from lfp_spice.cell.curve import Curve
 from lfp_spice.cell.file import save_cell
-from lfp_spice.cell.model import Coverage, TheveninCell
+from lfp_spice.cell.model import Coverage, TheveninCell, checked_name
 from lfp_spice.errors import InputError, suggest
 from lfp_spice.files.text import PathLike
 from lfp_spice.fitting.priors import Form
@@ -87,8 +87,7 @@ def fit(
     for key, value in (("capacity", capacity_Ah), ("rated capacity", rated_Ah)):
         if value is not None and not 0 < value < math.inf:
             raise InputError(f"The {key} is {value} Ah. Give a positive number.")
-    if not 0 < len(name) <= 200:
-        raise InputError("The cell's name must have 1 to 200 characters.")
+    checked_name(name)
     given = [data] if isinstance(data, Measurement | str | os.PathLike) else data
     measurements = [d if isinstance(d, Measurement) else read_measurement(d) for d in given]
     if not measurements:

@@ -18,6 +18,8 @@ from lfp_spice.netlist.text import number, wrapped
 from lfp_spice.netlist.wiring import Wiring, wire
 from lfp_spice.pack.model import Pack
 
+OPEN_OHM_AH = 3e8  # across a cell, it draws about 1e-8 C
+
 
 @dataclass(frozen=True)
 class Library:
@@ -28,6 +30,7 @@ class Library:
     state_pins: bool = False
     leaks: bool = True  # only a simulator at its default current tolerance needs that
     in_any_circuit: bool = True  # or else under our cycler alone, which clamps no current
+    is_sizable: bool = False  # R0, the mass and the cooling have parameters of their own
 
     @property
     def is_pack(self) -> bool:
@@ -54,6 +57,11 @@ class Library:
         return f"soc0={number(start.soc)} ambient={number(start.ambient_C)}{hysteresis}"
 
     def text(self) -> str:
+        about = {"pack": self.pack, "cell": self.pack.cell, "name": self.name, "pins": self.pins}
+        inside = {"subcircuits": self.subcircuits(), "is_pack": self.is_pack}
+        return wrapped(render("library.lib.j2", self.dialect, **about, **inside))
+
+    def subcircuits(self) -> str:
         cell, is_pack = self.pack.cell, self.is_pack
         ambient = self.dialect.param.format("ambient")
         common: dict[str, object] = {
@@ -61,7 +69,8 @@ class Library:
             "cell": cell,
             "state_pins": self.state_pins,
             "parameters": "soc0=1 ambient=25 capacity_scale=1 resistance_scale=1"
-            + (" h0=0" if cell.hysteresis else ""),
+            + (" h0=0" if cell.hysteresis else "")
+            + (" r0_scale=1 mass_scale=1 cooling_scale=1" if self.is_sizable else ""),
         }
         cell_name = f"{self.name}_cell" if is_pack else self.name
         subcircuits = render(
@@ -70,19 +79,22 @@ class Library:
             name=cell_name,
             pins=["pos", "neg", "run", *self.shared_pins] if is_pack else self.pins,
             is_inner=is_pack,
+            is_sizable=self.is_sizable,
             celsius=f"max({ambient}{' + V(rise)' if cell.thermal else ''}, {number(COLDEST_C)})",
             gas_constant=GAS_CONSTANT_J_PER_MOL_K,
             taper=HYSTERESIS_TAPER,
             linear_c_rate=LAG_LINEAR_C_RATE,
             leaks=self.leaks,
+            open_ohm_Ah=OPEN_OHM_AH,
             in_any_circuit=self.in_any_circuit,
             **common,
         )
-        common |= {"name": self.name, "pins": self.pins}
         if is_pack:
             subcircuits += "\n" + render(
                 "pack.lib.j2",
                 self.dialect,
+                name=self.name,
+                pins=self.pins,
                 wiring=self.wiring,
                 shared_pins=self.shared_pins,
                 cell_name=cell_name,
@@ -91,14 +103,7 @@ class Library:
             )
         if not self.dialect.checks_topology:
             subcircuits = re.sub(r"(?m)^Rdc_.*\n", "", subcircuits)
-        library = render(
-            "library.lib.j2",
-            self.dialect,
-            subcircuits=subcircuits.strip(),
-            is_pack=is_pack,
-            **common,
-        )
-        return wrapped(library)
+        return subcircuits.strip()
 
     def _cell_arguments(self, index: int) -> str:
         capacity, resistance, cooling, offset, fixed = (float(a[index]) for a in self.pack.scales)

@@ -25,6 +25,7 @@ _SMALL_DROP_V = 0.005
 _CURRENT_SLACK, _COSTLY_SLACK = 2.5, 25.0
 _LARGE_PACK, _LONG_PROFILE = 100, 100
 _CLOSE = 1e4  # resolutions from a limit: 1 mV, or 0.01 % SOC
+_LONGEST_LAGGED_SOC = 0.01  # lags move the OCV's corners, and two within a step can cancel unseen
 _REACH = 1000  # a forecast may run this many times further than the points it rests on
 
 
@@ -47,7 +48,8 @@ class StepSizer:
         self._trip_V /= 4 if job.has_circuit else 1  # it goes blind sooner there
         # It cannot see a bend in a table of capacity over SOC at all.
         is_blind = isinstance(cell, TheveninCell) and cell.capacity_Ah.soc
-        self._longest_As = 1e-3 * 3600 * pack.usable_Ah if is_blind else math.inf
+        longest_soc = 1e-3 if is_blind else _LONGEST_LAGGED_SOC if cell.lags else math.inf
+        self._longest_As = longest_soc * 3600 * pack.usable_Ah
         self._bends = Bends(job, forecast, self._first_s)
 
     def set_load(self, load: Load) -> None:

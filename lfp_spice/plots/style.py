@@ -39,7 +39,7 @@ def time_axis(time_s: Array) -> tuple[Array, str]:
     return time_s / size_s, f"Time ({name})"
 
 
-def line(axes: Any, x: Array, y: Array, color: str, **style: Any) -> None:
+def line(axes: Any, x: Array, y: Array, color: Any, **style: Any) -> None:
     """Plot a trace. A very long one is thinned to its peaks, which looks the same."""
     if len(x) > _MAX_POINTS:
         size = 2 * len(x) // _MAX_POINTS

@@ -123,7 +123,7 @@ STEPS = ["Discharge at 1C for 1 min", "Charge at 2 W for 1 s", "Discharge at 9 O
 
 
 @pytest.mark.parametrize("dialect", DIALECTS)
-@pytest.mark.parametrize("name", BUILTIN)
+@pytest.mark.parametrize("name", [*BUILTIN, "280Ah"])
 def test_every_export_keeps_every_rule(name, dialect, tmp_path):
     wiring = {"connection_ohm": 1e-3, "busbar_ohm": 1e-4, "coupling_W_per_K": 0.1}
     pack = lfp.Pack(name, 3, 2, spread={"capacity": 0.02, "soc": 0.01}, **wiring)
@@ -136,6 +136,12 @@ def test_every_export_keeps_every_rule(name, dialect, tmp_path):
             assert [
                 rule for rule, (is_broken, *_) in RULES.items() if is_broken(text, dialect)
             ] == []
+
+
+@pytest.mark.parametrize("dialect", DIALECTS)
+def test_the_generic_library_keeps_every_rule(dialect, tmp_path):
+    text = lfp.export("lfp_generic", tmp_path, dialect=dialect)[0].read_text()
+    assert [rule for rule, (is_broken, *_) in RULES.items() if is_broken(text, dialect)] == []
 
 
 @pytest.mark.parametrize("rule", RULES)
@@ -203,7 +209,7 @@ def test_a_bad_name_is_refused(name, tmp_path):
 
 @pytest.mark.parametrize("dialect", DIALECTS)
 def test_ready_made_netlists_are_current(dialect, tmp_path):
-    for name in BUILTIN:
+    for name in [*BUILTIN, "lfp_generic"]:
         lfp.export(name, tmp_path, dialect=dialect)
     folders = tmp_path, Path(__file__).parents[2] / "netlists" / dialect
     fresh, kept = ({path.name: path.read_text() for path in f.iterdir()} for f in folders)

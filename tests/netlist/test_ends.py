@@ -13,9 +13,9 @@ import lfp_spice as lfp
 MANUAL = Path(__file__).parents[2] / "docs" / "cell-file.md"
 
 
-@pytest.fixture(params=[*BUILTIN, "the manual's"])
+@pytest.fixture(params=[*BUILTIN, "280Ah", "the manual's"])
 def cell(request, write):
-    if request.param in BUILTIN:
+    if request.param != "the manual's":
         return lfp.load_cell(request.param)
     return lfp.load_cell(
         write("mine.toml", re.search(r"(?s)toml\n(format.*?)```", MANUAL.read_text())[1])
@@ -59,6 +59,15 @@ def test_a_falling_resistance_converges_in_any_charger_with_a_load(seed, tmp_pat
     circuit = f"{charger(rng.uniform(1, 3), volts)}\nR1 pos 0 {load_ohm}"
     cell_V, _ = transient("anr26650m1a", "ngspice", circuit, 4, tmp_path, rng.uniform(0.7, 0.9))
     assert cell_V[-1] == pytest.approx(volts * (1 - 1e-3 / load_ohm), abs=1e-5)
+
+
+@pytest.mark.parametrize("dialect", ["ngspice", "ltspice"])
+@pytest.mark.parametrize("size", ["16s", "4s2p"])
+def test_a_pack_of_large_cells_rests_in_an_open_circuit(size, dialect, tmp_path):
+    load = "I1 pos 0 PWL(0 0 1 300 1000 300 1001 0)"
+    pack = lfp.load_pack("314Ah", size)
+    _, soc = transient(pack, dialect, load, 0.7, tmp_path)
+    assert 0.5 - soc[-1] == pytest.approx(300 / 3.6 / pack.usable_Ah, rel=1e-3)
 
 
 def test_a_large_cell_floats_for_hours_without_stalling(cell, tmp_path):

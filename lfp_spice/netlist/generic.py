@@ -1,0 +1,30 @@
+"""`lfp_generic`: the typical cell as one subcircuit, whose size is set where it is used."""
+
+from lfp_spice.cell import typical
+from lfp_spice.netlist.dialect import Dialect
+from lfp_spice.netlist.library import OPEN_OHM_AH, Library
+from lfp_spice.netlist.templates import render
+from lfp_spice.netlist.text import wrapped
+from lfp_spice.pack.model import Pack
+
+NAME = "lfp_generic"
+ARGUMENTS = "capacity=100 series=4 soc0=0.8"
+ABOUT = "A typical LiFePO4 battery of any size"
+
+
+def generic_library(dialect: Dialect) -> str:
+    cell = typical.typical_cell(1.0)
+    unit = Library(Pack(cell), f"{NAME}_unit", dialect, state_pins=True, is_sizable=True)
+    text = render(
+        "generic.lib.j2",
+        dialect,
+        name=NAME,
+        cell=cell,
+        subcircuit=unit.subcircuits(),
+        open_ohm_Ah=OPEN_OHM_AH,
+        r0_ohm_Ah=typical.R0_OHM_AH,
+        # Both for each Ah.
+        mass_exponent=typical.MASS_EXPONENT - 1,
+        area_exponent=typical.MASS_EXPONENT * typical.AREA_EXPONENT - 1,
+    )
+    return wrapped(text)
