@@ -8,6 +8,7 @@ from lfp_spice.errors import InputError, ModelWarning, SimulationError
 from lfp_spice.exporting.export import export
 from lfp_spice.fitting.datasheet import datasheet_cell
 from lfp_spice.fitting.fit import fit
+from lfp_spice.measurement.curves import read_curves
 from lfp_spice.measurement.reader import Measurement, read_measurement
 from lfp_spice.measurement.validation import validate
 from lfp_spice.montecarlo.sweep import sweep
@@ -34,6 +35,7 @@ __all__ = [
     "fit",
     "load_cell",
     "load_pack",
+    "read_curves",
     "read_measurement",
     "simulate",
     "sweep",

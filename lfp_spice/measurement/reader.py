@@ -13,6 +13,7 @@ from lfp_spice.files.table import Request, Table, read_table
 from lfp_spice.files.text import PathLike
 from lfp_spice.measurement.sign import discharge_positive
 
+LEAST_CURVE_ROWS = 5
 _QUANTITIES = ("time", "current", "voltage", "temperature")
 
 
@@ -26,6 +27,7 @@ class Measurement:
     temperature_C: Array | None = None
     name: str = "measurement"
     notes: tuple[str, ...] = ()
+    ambient_C: float | None = None
 
     def __post_init__(self) -> None:
         for key in ("time_s", "current_A", "voltage_V", "temperature_C"):
@@ -39,13 +41,25 @@ class Measurement:
         if (np.diff(self.time_s) < 0).any():
             raise InputError(f"{self.name}: time_s runs backwards. Sort the rows.")
 
+    @property
+    def file(self) -> str:
+        """Its name, less the brackets that tell apart the curves of one file."""
+        return re.sub(r" \[[^][]*\]$", "", self.name)
+
+    @property
+    def is_steady(self) -> bool:
+        """Whether it is a constant-current curve, with no rest."""
+        return bool(np.ptp(self.current_A) < 0.1 * np.abs(self.current_A).max())
+
     def ambient(self, stated_C: float | None) -> tuple[float, str]:
         """The ambient temperature, and where it comes from."""
         if stated_C is not None:
             return stated_C, "as given"
+        if self.ambient_C is not None:
+            return self.ambient_C, "from the data"
         if self.temperature_C is not None:
             return float(np.median(self.temperature_C[:5])), "its first temperature"
-        stem = Path(self.name).stem
+        stem = Path(self.file).stem
         if match := re.search(r"(?i)(?:(?<![a-z\d])([-nm]))?(\d{1,2})[ _]?(?:deg|\xb0)_?c", stem):
             is_minus = match[1] and (match[1] != "-" or stem[: match.start()][-1:] in "_ ")
             return float(match[2]) * (-1 if is_minus else 1), "from the file's name"

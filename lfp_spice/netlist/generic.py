@@ -2,7 +2,7 @@
 
 from lfp_spice.cell import typical
 from lfp_spice.netlist.dialect import Dialect
-from lfp_spice.netlist.library import OPEN_OHM_AH, Library
+from lfp_spice.netlist.library import OPEN_C_RATE, Library
 from lfp_spice.netlist.templates import render
 from lfp_spice.netlist.text import wrapped
 from lfp_spice.pack.model import Pack
@@ -21,7 +21,7 @@ def generic_library(dialect: Dialect) -> str:
         name=NAME,
         cell=cell,
         subcircuit=unit.subcircuits(),
-        open_ohm_Ah=OPEN_OHM_AH,
+        open_c_rate=OPEN_C_RATE,
         r0_ohm_Ah=typical.R0_OHM_AH,
         # Both for each Ah.
         mass_exponent=typical.MASS_EXPONENT - 1,

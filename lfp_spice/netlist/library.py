@@ -18,7 +18,7 @@ from lfp_spice.netlist.text import number, wrapped
 from lfp_spice.netlist.wiring import Wiring, wire
 from lfp_spice.pack.model import Pack
 
-OPEN_OHM_AH = 3e8  # across a cell, it draws about 1e-8 C
+OPEN_C_RATE = 1e-8  # an export's leak; a thousandth of it is above a large pack's round-off
 
 
 @dataclass(frozen=True)
@@ -85,7 +85,7 @@ class Library:
             taper=HYSTERESIS_TAPER,
             linear_c_rate=LAG_LINEAR_C_RATE,
             leaks=self.leaks,
-            open_ohm_Ah=OPEN_OHM_AH,
+            open_c_rate=OPEN_C_RATE,
             in_any_circuit=self.in_any_circuit,
             **common,
         )
