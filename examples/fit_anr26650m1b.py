@@ -26,21 +26,14 @@ HEADER = """\
 # makes full and empty depend on rate and temperature; docs/models.md has the equations.
 # Fitted by examples/fit_anr26650m1b.py; [coverage] is the range of that data.
 """
-CHAMBER_C = 25.0  # of the tests that logged a temperature
-
-
-def read(test):
-    """The surface sensor reads 0.8 K too high at rest, which would lengthen a hold by 6 %."""
-    data = lfp.read_measurement(folder / f"A002_{test}.csv")
-    if data.temperature_C is None:
-        return data
-    return replace(data, temperature_C=data.temperature_C - data.ambient(None)[0] + CHAMBER_C)
-
+# The surface sensor reads 0.8 K too high at rest, which would lengthen a hold by 6 %.
+CHAMBER_C = {f"A002_{test}.csv": 25.0 for test in ("CCCV_1C", "CCCV_4C", "PeriodicPulseData")}
 
 if len(sys.argv) < 2:
     sys.exit(__doc__)
 folder, output = Path(sys.argv[1]), Path(sys.argv[2] if sys.argv[2:] else "anr26650m1b.toml")
-fitted = lfp.fit(map(read, FITTED), name="anr26650m1b", rated_Ah=2.5)
+files = [folder / f"A002_{test}.csv" for test in FITTED]
+fitted = lfp.fit(files, name="anr26650m1b", rated_Ah=2.5, ambient_C=CHAMBER_C)
 cell = msgspec.structs.replace(
     fitted.cell,
     description="A123 ANR26650M1B, 2.5 Ah, fitted, with knees, hysteresis and self-heating",

@@ -35,6 +35,7 @@ class Thermal(Record, frozen=True, kw_only=True):
     heat_capacity_J_per_K: Positive
     resistance_K_per_W: Positive
     entropic_V_per_K: Curve | None = None  # dOCV/dT, for the reversible heat
+    feedback: bool = True  # without it, the cell warms but its parameters follow the ambient
 
     def __post_init__(self) -> None:
         if curve := self.entropic_V_per_K:

@@ -13,7 +13,8 @@ from lfp_spice.cli.progress import progress_bar
 from lfp_spice.errors import InputError
 from lfp_spice.exporting.export import GENERIC_ALONE, is_generic
 from lfp_spice.fitting.datasheet import DC_PULSE_S, Datasheet
-from lfp_spice.fitting.fit import DEFAULT_RC_PAIRS
+from lfp_spice.fitting.fit import read_tests
+from lfp_spice.measurement.validation import Validations
 
 
 @click.command()
@@ -91,29 +92,37 @@ def datasheet(output: str, name: str | None, plot: str | None, as_json: bool, **
     reports.show(Datasheet(cell, given), reports.datasheet, as_json, plot)
 
 
-def _read(paths: Sequence[str], given: dict[str, Any]) -> list[lfp.Measurement]:
-    settings = {key: given.pop(key) for key in ("positive", "units", "columns")}
-    return [lfp.read_measurement(path, **settings) for path in paths]
+def _read(
+    paths: Sequence[str], cell_Ah: float | None, given: dict[str, Any]
+) -> list[lfp.Measurement]:
+    settings = {key: given.pop(key) for key in ("current", "positive", "units", "columns")}
+    return read_tests(paths, cell_Ah=cell_Ah, pack=given.get("pack"), **settings)
 
 
 @click.command()
 @click.argument("data", metavar="DATA...", nargs=-1, required=True)
 @options.cell_file
+@click.option("--model", metavar="thevenin|lynch", default="thevenin", show_default=True)
+@click.option("--pack", metavar="4s1p|FILE", help="The data is of this whole battery.")
 @click.option(
     "--method", metavar="least-squares|relaxation", default="least-squares", show_default=True
 )
-@click.option("--rc-pairs", type=int, help=f"How many RC pairs.  [default: {DEFAULT_RC_PAIRS}]")
+@click.option(
+    "--rc-pairs",
+    type=int,
+    help="A plain circuit with this many RC pairs, and no part that the data does not show.",
+)
 @click.option(
     "--with-hysteresis/--no-hysteresis",
     "hysteresis",
     default=None,
-    help="[default: with, if the data both charges and discharges]",
+    help="[default: with]",
 )
 @click.option(
     "--with-knees/--no-knees",
     "knees",
     default=None,
-    help="[default: with, if the data runs into a cut-off]",
+    help="[default: with]",
 )
 @click.option(
     "--capacity", "capacity_Ah", metavar="AH", type=float, help="Usable capacity, if known."
@@ -131,11 +140,11 @@ def _read(paths: Sequence[str], given: dict[str, Any]) -> list[lfp.Measurement]:
 @options.plot
 @options.as_json
 def fit(data: Sequence[str], output: str, plot: str | None, as_json: bool, **given: Any) -> None:
-    """Identify a Thevenin cell from cycler files."""
+    """Identify a cell from cycler files or constant-current curves."""
     options.require_distinct([output, plot], data)
     given["name"] = given["name"] or Path(output).stem
     given["ambient_C"] = {name: click.FLOAT(text) for name, text in given.pop("ambient").items()}
-    measurements = _read(data, given)
+    measurements = _read(data, given["rated_Ah"] or given["capacity_Ah"], given)
     with progress_bar() as progress:
         fitted = lfp.fit(measurements, progress=progress, **given)
     fitted.save(output)
@@ -157,8 +166,14 @@ def validate(
 ) -> None:
     """Replay a measurement through CELL, and report the error."""
     options.require_distinct([output, plot], [cell, data])
-    loaded, (measurement,) = lfp.load_cell(cell), _read([data], given)
-    validation = lfp.validate(loaded, measurement, **given)
+    loaded = lfp.load_cell(cell)
+    measurements = _read([data], loaded.rated_Ah, given)
+    if len(measurements) > 1 and output:
+        raise InputError(f"{data} holds {len(measurements)} curves, and -o saves one. Split it.")
+    validations = tuple(lfp.validate(loaded, each, **given) for each in measurements)
     if output:
-        validation.to_csv(output)
-    reports.show(validation, reports.validate, as_json, plot)
+        validations[0].to_csv(output)
+    if len(validations) > 1:
+        reports.show(Validations(validations), reports.validate_all, as_json, plot)
+    else:
+        reports.show(validations[0], reports.validate, as_json, plot)

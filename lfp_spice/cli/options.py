@@ -160,6 +160,9 @@ cosimulation = group(
     ),
 )
 reading = group(
+    named_values(
+        "--current", metavar="[FILE=]140A|0.5C", help="Of curves whose file gives no current."
+    ),
     click.option(
         "--positive", metavar="charge|discharge", help="What a positive current means in the data."
     ),

@@ -7,9 +7,10 @@ from typing import Any, Protocol, TypeVar
 
 import click
 
+from lfp_spice.cell.model import LynchCell
 from lfp_spice.fitting.datasheet import Datasheet
 from lfp_spice.fitting.fit import Fit
-from lfp_spice.measurement.validation import Validation
+from lfp_spice.measurement.validation import Validation, Validations
 from lfp_spice.montecarlo.results import PERCENTILES, Sweep
 from lfp_spice.simulation.result import Result
 from lfp_spice.verification.comparison import Comparison
@@ -181,7 +182,11 @@ def _notes(validation: Validation, kind: str = "") -> str:
 
 
 def validate(validation: Validation) -> str:
-    return f"{_notes(validation)}\n\n{_errors([validation])}"
+    return validate_all(Validations((validation,)))
+
+
+def validate_all(validations: Validations) -> str:
+    return "\n".join([*map(_notes, validations.each), "", _errors(validations.each)])
 
 
 def datasheet(sheet: Datasheet) -> str:
@@ -204,30 +209,16 @@ def datasheet(sheet: Datasheet) -> str:
 
 def fit(fitted: Fit) -> str:
     cell = fitted.cell
-    extras = {
-        "hysteresis": cell.hysteresis,
-        "knees": cell.knees,
-        "a thermal node": cell.thermal,
-        "a temperature factor": cell.temperature_factor,
-    }
-    parts = [
-        f"{cell.usable_Ah:.4g} Ah",
-        f"{len(cell.rc)} RC pairs",
-        *(k for k, v in extras.items() if v),
+    form = "Lynch" if isinstance(cell, LynchCell) else f"Thevenin with {len(cell.rc)} RC pairs"
+    verdict = [
+        f"{cell.name}: {cell.usable_Ah:.4g} Ah usable, {cell.rated_Ah:.4g} Ah rated, {form}.",
+        f"The data covers {cell.coverage}.",
+        "\n  - ".join(["Measured:", *fitted.measured]),
+        *(["\n  - ".join(["Assumed typical:", *fitted.assumed])] if fitted.assumed else []),
+        *fitted.notes,
     ]
-    return "\n\n".join(
-        [
-            "\n".join(map(_notes, fitted.validations, fitted.kinds)),
-            _errors(fitted.validations),
-            "\n".join(
-                [
-                    f"{cell.name}: {', '.join(parts)}.",
-                    f"The data covers {cell.coverage}.",
-                    *fitted.notes,
-                ]
-            ),
-        ]
-    )
+    notes = "\n".join(map(_notes, fitted.validations, fitted.kinds))
+    return "\n\n".join([notes, _errors(fitted.validations), "\n".join(verdict)])
 
 
 def sweep(result: Sweep) -> str:

@@ -8,35 +8,34 @@ from typing import Any
 import numpy as np
 
 from lfp_spice.arrays import Array, rounded
+from lfp_spice.cell import typical
 from lfp_spice.cell.curve import Curve
 from lfp_spice.cell.model import Arrhenius, Hysteresis, Knees, Lag, RCPair, TemperatureFactor
 from lfp_spice.fitting import priors
 
 Constants = dict[str, Array]
 
-REFERENCE_C = 25.0
-
 
 def ocv_V(level_V: Array, rises: Array) -> Array:
-    """At `priors.OCV_SOC`. It can only rise."""
+    """At `typical.OCV_SOC`. It can only rise."""
     risen_V = np.pad(np.exp(rises).cumsum(axis=1), ((0, 0), (1, 0)))
     return np.asarray(level_V + risen_V - risen_V[:, priors.MIDDLE, None])
 
 
 def hysteresis_V(form: priors.Form, block: Array) -> Array:
-    """At `priors.HYSTERESIS_SOC`. The two branches meet at the voltage limits."""
+    """At `typical.HYSTERESIS_SOC`. The two branches meet at the voltage limits."""
     volts = np.pad(np.exp(block), ((0, 0), (1, 1)), "edge")
-    volts[:, [0, -1]] *= np.logical_not(form.reaches)
+    volts[:, [0, -1]] *= np.logical_not(form.at_limits)
     return volts
 
 
 def lag_depths(block: Array) -> Array:
-    """At `priors.LAG_SOC`."""
+    """At `typical.LAG_SOC`."""
     return np.asarray(np.exp(block[:, [1, 1, 2, 2, 3, 3]]))
 
 
 def _curve(soc: Array, values: Array, digits: int = 4) -> Curve:
-    return Curve(soc=rounded(soc), values=rounded(values, digits))
+    return Curve.table(soc, values, digits)
 
 
 def _law(block: Array) -> Arrhenius:
@@ -46,7 +45,7 @@ def _law(block: Array) -> Arrhenius:
 
 def cell_fields(form: priors.Form, c: Constants, limits_V: tuple[float, float]) -> dict[str, Any]:
     volts = ocv_V(c["ocv level"], c["ocv rises"])[0]
-    volts[[0, -1]] = np.where(form.reaches, limits_V, volts[[0, -1]])  # exactly, not just nearly
+    volts[[0, -1]] = np.where(form.at_limits, limits_V, volts[[0, -1]])  # exactly, not just nearly
     saturation_V = rounded(np.exp(c["saturation"]))[0] if form.has_saturation else None
     pairs = [
         RCPair(
@@ -57,32 +56,32 @@ def cell_fields(form: priors.Form, c: Constants, limits_V: tuple[float, float]) 
         for k in range(form.pairs)
     ]
     fields: dict[str, Any] = {
-        "ocv_V": _curve(priors.OCV_SOC, volts, 6),
+        "ocv_V": _curve(typical.OCV_SOC, volts, 6),
         "r0_ohm": _curve(priors.OHM_SOC, np.exp(c["r0"])),
         "rc": tuple(sorted(pairs, key=lambda pair: pair.fastest_s)),
     }
     if form.has_hysteresis:
         fields["hysteresis"] = Hysteresis(
-            magnitude_V=_curve(priors.HYSTERESIS_SOC, hysteresis_V(form, c["hysteresis"])),
+            magnitude_V=_curve(typical.HYSTERESIS_SOC, hysteresis_V(form, c["hysteresis"])),
             rate=rounded(np.exp(c["hysteresis rate"]))[0],
         )
     if form.has_knees:
-        blocks = sorted((c[f"lag {k}"] for k in range(priors.LAG_COUNT)), key=lambda b: b[0, 0])
+        blocks = sorted((c[f"lag {k}"] for k in range(len(typical.LAGS))), key=lambda b: b[0, 0])
         fields["knees"] = Knees(
             lag=tuple(
                 Lag(
                     tau_s=rounded(np.exp(block))[0],
-                    soc_at_1C=_curve(priors.LAG_SOC, np.minimum(lag_depths(block), 1)),
+                    soc_at_1C=_curve(typical.LAG_SOC, np.minimum(lag_depths(block), 1)),
                     rate_exponent=rounded(priors.fraction(block))[4],
                 )
                 for block in blocks
             ),
-            after_charge=_curve(1 - priors.ADDED_SOC[::-1], np.exp(c["after charge"][:, ::-1])),
-            after_discharge=_curve(priors.ADDED_SOC, np.exp(c["after discharge"])),
+            after_charge=_curve(1 - typical.ADDED_SOC[::-1], np.exp(c["after charge"][:, ::-1])),
+            after_discharge=_curve(typical.ADDED_SOC, np.exp(c["after discharge"])),
         )
     if form.has_temperatures:
         fields["temperature_factor"] = TemperatureFactor(
-            reference_C=REFERENCE_C,
+            reference_C=typical.REFERENCE_C,
             r0=_law(c["r0 law"]),
             rc=_law(c["rc law"]),
             knees=_law(c["knees law"]) if form.has_knees else None,

@@ -3,8 +3,8 @@
 import numpy as np
 
 from lfp_spice.arrays import Array
-from lfp_spice.fitting.survey import Test
-from lfp_spice.measurement.landmarks import Landmark, landmarks
+from lfp_spice.fitting.survey import Survey, Test
+from lfp_spice.measurement.landmarks import landmarks
 
 # The error that a model of this kind makes on a row: a little anywhere, and a share of the
 # resistive drop and of the way into a knee, where a trace of charge is worth many millivolts.
@@ -17,12 +17,14 @@ _FRESH_SHARE, _MOVING_SHARE = 0.3, 0.4  # beside a share of 1 for all rows alike
 _MOST_HOLDS, _HOLD_NODES = 3, 10  # further holds are replayed like any other load
 _NOISY_C_RATE = 1 / 500
 _SPARSEST = 20  # of a steady load, every this many rows are kept
+_WIDEST_SOC = 0.005  # between rows; a curve of few points is filled in, but scored only at those
 
 
 class Evidence:
-    """The test, thinned to the rows `kept`. `scored` indexes those, and `cutoffs` the scored."""
+    """The test, thinned or filled in. `scored` indexes its rows, and `cutoffs` the scored."""
 
-    def __init__(self, test: Test, capacity_Ah: float, ohm: float, most_rows: int) -> None:
+    def __init__(self, test: Test, survey: Survey, most_rows: int) -> None:
+        capacity_Ah = survey.capacity_Ah
         data, marks = test.data, landmarks(test.data, capacity_Ah)
         holds = [mark for mark in marks if mark.is_hold]
         cutoffs = [mark.last for mark in marks if not mark.is_hold]
@@ -39,30 +41,39 @@ class Evidence:
         is_kept[1:-1] |= np.abs(np.diff(data.current_A, 2)) > 0.01 * size_A.max()
         is_kept[::_SPARSEST] = True
         kept, rows = np.flatnonzero(is_kept), np.flatnonzero(is_scored)
+        pieces = np.abs(np.diff(test.depth_Ah[kept])) // (_WIDEST_SOC * capacity_Ah) + 1
+        corners = np.append(0, pieces.cumsum())
+        self._kept = np.interp(np.arange(corners[-1] + 1), corners, kept)
 
-        self.kept, self.scored, self.cutoffs = (
-            kept,
-            kept.searchsorted(rows),
-            rows.searchsorted(cutoffs),
-        )
-        self.time_s, self.current_A = data.time_s[kept], data.current_A[kept]
-        self.temperature_C, self.depth_Ah = test.temperature_C[kept], test.depth_Ah[kept]
+        self.scored, self.cutoffs = self._kept.searchsorted(rows), rows.searchsorted(cutoffs)
+        self.time_s, self.current_A = self.thinned(data.time_s), self.thinned(data.current_A)
+        self.temperature_C = self.thinned(test.temperature_C)
+        self.depth_Ah = self.thinned(test.depth_Ah)
         self.measured_V = data.voltage_V[rows]
         self.share = (share / chance)[rows] / (share / chance)[rows].sum()
-        self.error_V = _errors_V(self.measured_V, data.current_A[rows], ohm, capacity_Ah)
-        tents = [np.empty((0, len(kept)))]
+        self.error_V = _errors_V(self.measured_V, data.current_A[rows], survey)
+        tents = [np.empty((0, len(self._kept)))]
         for hold in holds[:_MOST_HOLDS]:
             self.error_V[(rows >= hold.first) & (rows <= hold.last)] = _HELD_ERROR_V
-            tents.append(_tents(kept, data.time_s, hold))
+            tents.append(
+                _tents(self.time_s, data.time_s[[hold.first, hold.last]], self._kept <= hold.last)
+            )
         self.tents = np.vstack(tents)
         held_A = np.abs(self.tents @ self.current_A) / (self.tents.sum(axis=1) + 1e-9)
         self.tent_weights = held_A / (held_A + _NOISY_C_RATE * capacity_Ah) / np.sqrt(_HOLD_NODES)
 
+    def thinned(self, values: Array) -> Array:
+        """From a value for each measured row, to one for each of ours."""
+        return np.asarray(np.interp(self._kept, np.arange(len(values)), values))
 
-def _errors_V(voltage_V: Array, current_A: Array, ohm: float, capacity_Ah: float) -> Array:
+
+def _errors_V(voltage_V: Array, current_A: Array, survey: Survey) -> Array:
+    ohm, capacity_Ah = survey.typical_ohm, survey.capacity_Ah
     emf_V, is_resting = voltage_V + ohm * current_A, np.abs(current_A) < _NOISY_C_RATE * capacity_Ah
-    knee_V = (emf_V - emf_V.clip(*_PLATEAU_V)) * np.where(
-        is_resting, _SHARE_OF_KNEE_AT_REST, _SHARE_OF_KNEE
+    knee_V = (
+        survey.is_lfp
+        * (emf_V - emf_V.clip(*_PLATEAU_V))
+        * np.where(is_resting, _SHARE_OF_KNEE_AT_REST, _SHARE_OF_KNEE)
     )
     return np.asarray(np.hypot(_LEAST_ERROR_V, np.hypot(_SHARE_OF_DROP * ohm * current_A, knee_V)))
 
@@ -77,9 +88,9 @@ def _shares(begins: Array, voltage_V: Array) -> Array:
     return np.asarray(share / share.sum())
 
 
-def _tents(kept: Array, time_s: Array, hold: Landmark) -> Array:
+def _tents(time_s: Array, hold_s: Array, is_not_over: Array) -> Array:
     """The shapes in which the model's held current may differ. They widen as it dies away."""
-    along = np.interp(time_s[kept], time_s[[hold.first, hold.last]], [0, 1])
+    along = np.interp(time_s, hold_s, [0, 1])
     position = _HOLD_NODES * np.log1p(40 * along) / np.log1p(40)
     tents = (1 - np.abs(position - np.arange(1, _HOLD_NODES + 1)[:, None])).clip(0)
-    return np.asarray(tents * (kept <= hold.last))
+    return np.asarray(tents * is_not_over)

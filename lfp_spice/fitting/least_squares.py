@@ -1,4 +1,4 @@
-"""Least squares over whole traces, from a usual LFP cell to the one that the tests demand."""
+"""Least squares over whole traces, from the typical cell to the one that the tests demand."""
 
 from collections.abc import Callable
 from functools import partial
@@ -17,15 +17,18 @@ from lfp_spice.measurement.start import start_hysteresis
 
 _ROWS, _LEAST_ROWS = 12_000, 1200  # scored, in all tests together and in each
 _SPREADS = (0.05, 0.1, 0.03)  # of a test's place, its capacity and its contact resistance
+_TAKEN_FULL_SPREAD = 0.0003  # of its place, if it is taken to start full
 
 # A model's own error lasts from row to row, so a test is worth only this many independent rows.
 _INDEPENDENT_ROWS = 200
 _OUTLIER = 4.0  # misses beyond this many usual errors count linearly, not squared
 _WORST_MISS = 3.0  # a fit that stays further off is held back by its priors, so weigh data no less
+_LEAST_MISS = 0.3  # on constant currents alone, where a close fit proves nothing
 _CUTOFF_WEIGHT, _HOLD_WEIGHT = 0.02, 25.0  # beside a weight of 1 for all of a test's rows
 _FAR_K = 10.0  # rows count half at this distance from the middle temperature of the tests
 
-_ROUNDS, _STEPS, _TRIES, _NUDGE = 8, 25, 12, 1e-6
+_LEAST_FALL = 0.85  # of the misfit in a round, for another to be worth its time
+_ROUNDS, _STEPS, _TRIES, _NUDGE = 16, 25, 12, 1e-6
 
 Report = Callable[[float], None]
 
@@ -41,14 +44,18 @@ class LeastSquares:
     def __init__(self, survey: Survey, form: Form) -> None:
         self._survey, self._form, Ah, ohm = survey, form, survey.capacity_Ah, survey.typical_ohm
         most_rows = max(_ROWS // len(survey.tests), _LEAST_ROWS)
-        self._tests = [Evidence(test, Ah, ohm, most_rows) for test in survey.tests]
-        self._priors = priors(form, Ah, ohm, survey.span_K)
+        self._tests = [Evidence(test, survey, most_rows) for test in survey.tests]
+        blocks = priors(form, survey)
+        self._priors = {name: prior for name, prior in blocks.items() if np.any(prior.spread)}
+        self._assumed = {name: blocks[name].usual[None] for name in blocks.keys() - self._priors}
         self._shared, self._own = list(self._priors), [f"test {i}" for i in range(len(self._tests))]
         self._responses = []
         for name, seen, test in zip(self._own, self._tests, survey.tests, strict=True):
             self._responses.append(Response(seen, form, Ah, ohm, start_hysteresis(test.soc)))
             usual = np.append(min(survey.soc(test).max(), 1), np.zeros(2 + len(seen.tents)))
-            self._priors[name] = Prior(usual, np.append(_SPREADS, np.ones(len(seen.tents))))
+            spread = np.append(_SPREADS, np.ones(len(seen.tents)))
+            spread[TOP] = _TAKEN_FULL_SPREAD if survey.is_taken_full(test) else spread[TOP]
+            self._priors[name] = Prior(usual, spread)
         self._usual, self._has_moved = self._priors, False
         self._x = np.concatenate([prior.usual for prior in self._priors.values()])
         ends = np.cumsum([len(prior.usual) for prior in self._priors.values()])
@@ -59,13 +66,13 @@ class LeastSquares:
             self._damping[self._places[name][:2]] = 1e4
 
     def solve(self, least_gain: float, report: Report) -> None:
-        """Weigh the data and fit it, and again for as long as that halves the misfit."""
+        """Weigh the data and fit it, and again for as long as that clearly cuts the misfit."""
         before = np.inf
         for done in range(_ROUNDS):
             variance, lasting_share = self._misfit()
             if self._has_moved:
                 variance = min(variance, _WORST_MISS**2 / _INDEPENDENT_ROWS)
-            if variance > before / 2:
+            if variance > _LEAST_FALL * before:
                 return
             self._priors = {name: self._adapted(name, lasting_share) for name in self._usual}
             self._descend(self._weights(variance), least_gain, partial(_nearing, report, done))
@@ -107,7 +114,7 @@ class LeastSquares:
 
     def set_temperatures(self, temperatures_C: list[Array]) -> None:
         for response, test, row_C in zip(self._responses, self._tests, temperatures_C, strict=True):
-            response.set_temperature(row_C[test.kept])
+            response.set_temperature(test.thinned(row_C))
 
     def fields(self) -> dict[str, Any]:
         """The electrical fields of a `TheveninCell`."""
@@ -128,7 +135,7 @@ class LeastSquares:
         ]
 
     def _blocks(self, x: Array) -> Constants:
-        return {name: np.atleast_2d(x)[:, place] for name, place in self._places.items()}
+        return self._assumed | {name: np.atleast_2d(x)[:, at] for name, at in self._places.items()}
 
     def _misses(self, i: int, c: Constants, is_base: bool = False) -> Array:
         """A test's voltages and cut-offs in units of their usual error, and its held currents."""
@@ -150,7 +157,9 @@ class LeastSquares:
         for i, test in enumerate(self._tests):
             misses = self._misses(i, c, is_base=True)[0, : len(test.share)]
             lasting = max(test.share[1:] @ (misses[1:] * misses[:-1]), 0)  # noise averages out
-            variances.append(lasting / _INDEPENDENT_ROWS + test.share**2 @ misses**2 + 1e-9)
+            least = 1e-6 if self._survey.shows_dynamics else _LEAST_MISS**2
+            noise = test.share**2 @ np.maximum(misses**2, least)
+            variances.append(max(lasting, least) / _INDEPENDENT_ROWS + noise)
             shares.append(lasting / (test.share @ misses**2 + 1e-9))
         return float(np.median(variances)), float(np.clip(2 * np.median(shares), 0.05, 1))
 
@@ -167,8 +176,8 @@ class LeastSquares:
     def _penalties(self, x: Array) -> Array:
         c = self._blocks(x)
         departures = [prior.departures(c[name]) for name, prior in self._priors.items()]
-        scale = penalties.scale_of_soc(self._survey, c, [c[name] for name in self._own])
-        return np.hstack(departures + penalties.unsoundness(self._form, c) + scale)
+        scale = penalties.scale_of_soc(self._survey, self._form, c, [c[name] for name in self._own])
+        return np.hstack(departures + penalties.unsoundness(self._survey, self._form, c) + scale)
 
     def _cost(self, x: Array, weights: list[Array]) -> float:
         c = self._blocks(x)

@@ -11,10 +11,11 @@ import numpy as np
 from scipy.linalg import lapack
 
 from lfp_spice.arrays import Array, running_integral
+from lfp_spice.cell import typical
 from lfp_spice.cell.ends import END_FACTOR, END_SOC
 from lfp_spice.cell.model import GAS_CONSTANT_J_PER_MOL_K, ZERO_CELSIUS_K
 from lfp_spice.fitting import constants, priors
-from lfp_spice.fitting.constants import REFERENCE_C, Constants
+from lfp_spice.fitting.constants import Constants
 from lfp_spice.fitting.evidence import Evidence
 from lfp_spice.reference import hysteresis
 from lfp_spice.reference.thevenin import lag_rate
@@ -58,7 +59,7 @@ class Response:
         self._is_base = False
 
     def set_temperature(self, temperature_C: Array) -> None:
-        colder = 1 / (temperature_C + ZERO_CELSIUS_K) - 1 / (REFERENCE_C + ZERO_CELSIUS_K)
+        colder = 1 / (temperature_C + ZERO_CELSIUS_K) - 1 / (typical.REFERENCE_C + ZERO_CELSIUS_K)
         self._colder_mol_per_J = colder[None] / GAS_CONSTANT_J_PER_MOL_K
 
     def voltage_V(self, c: Constants, own: Array, is_base: bool = False) -> Array:
@@ -73,7 +74,7 @@ class Response:
         h = stage(self._h, c.get("hysteresis rate"))
         lags, factor = [], rc_cold
         if form.has_knees:
-            for k in range(priors.LAG_COUNT):
+            for k in range(len(typical.LAGS)):
                 lags.append(stage(self._lag, c[f"lag {k}"], soc, current_A, knees_cold))
             added = c["after charge"], c["after discharge"]
             factor = stage(self._factor, *added, soc, h, rc_cold, knees_cold)
@@ -126,19 +127,19 @@ class Response:
 
     def _lag(self, lag: Array, soc: Array, current_A: Array, cold: Array) -> Array:
         pace = lag_rate(current_A / self._form.rated_Ah, priors.fraction(lag[:, 4:]))
-        depth = table_at(soc, priors.LAG_SOC, constants.lag_depths(lag))
+        depth = table_at(soc, typical.LAG_SOC, constants.lag_depths(lag))
         return self._slowed(depth * pace, lag[:, :1], cold)
 
     def _factor(
         self, charged: Array, discharged: Array, soc: Array, h: Array, rc: Array, knees: Array
     ) -> Array:
-        added = (1 + h) / 2 * table_at(1 - soc, priors.ADDED_SOC, np.exp(charged))
-        added = added + (1 - h) / 2 * table_at(soc, priors.ADDED_SOC, np.exp(discharged))
+        added = (1 + h) / 2 * table_at(1 - soc, typical.ADDED_SOC, np.exp(charged))
+        added = added + (1 - h) / 2 * table_at(soc, typical.ADDED_SOC, np.exp(discharged))
         return np.asarray(rc + knees * added)
 
     def _ocv_V(self, level_V: Array, rises: Array, soc: Array, *lags: Array) -> Array:
         surface = soc[:, self._rows] - sum(lags)
-        inside_V = table_at(surface, priors.OCV_SOC, constants.ocv_V(level_V, rises))
+        inside_V = table_at(surface, typical.OCV_SOC, constants.ocv_V(level_V, rises))
         return np.asarray(inside_V * np.interp(surface, END_SOC, END_FACTOR))
 
     def _r0_V(self, r0: Array, own: Array, soc: Array, current_A: Array, cold: Array) -> Array:
@@ -147,7 +148,7 @@ class Response:
 
     def _hysteresis_V(self, block: Array, soc: Array, h: Array) -> Array:
         magnitude_V = constants.hysteresis_V(self._form, block)
-        at_V = table_at(soc[:, self._rows], priors.HYSTERESIS_SOC, magnitude_V)
+        at_V = table_at(soc[:, self._rows], typical.HYSTERESIS_SOC, magnitude_V)
         return np.asarray(at_V * h[:, self._rows])
 
     def _saturated_V(self, volts: Array, saturation: Array) -> Array:

@@ -7,17 +7,22 @@ from functools import cached_property
 import numpy as np
 
 from lfp_spice.arrays import Array, running_integral
+from lfp_spice.cell import typical
 from lfp_spice.errors import InputError
+from lfp_spice.fitting.chemistry import objection
 from lfp_spice.measurement.landmarks import landmarks
-from lfp_spice.measurement.reader import Measurement
+from lfp_spice.measurement.reader import LEAST_CURVE_ROWS, Measurement
 
 SLOW = "slow OCV test"
 
 _BINS = 200
-_USUAL_LIMITS_V = (2.5, 3.65)
 _EMPTY_V, _FULL_V = 2.55, 3.59  # a cycler that went this far meant to empty or fill the cell
 _RUNAWAY_V = 0.1  # over the last 1 % of the charge; less is mostly resistance
 _KNEE_V = 0.08  # a rise this large over the last 3 % of the charge marks an end of the cell
+_PLATEAU_V, _PROMPT_S = (2.9, 3.45), 5.0  # off the plateau, a slower step shows mostly the OCV
+_TELLING_C_RATE = 0.05  # a smaller change of current moves the voltage by a few millivolts
+_TELLING_SPAN_K = 5.0
+_INSTANT_SHARE = 0.6  # of the resistance under a lasting load, in the typical cell
 
 
 @dataclass(eq=False)
@@ -30,10 +35,15 @@ class Test:
     def __post_init__(self) -> None:
         self.drawn_Ah = running_integral(self.data.time_s, self.data.current_A) / 3600
         self.depth_Ah = self.drawn_Ah - self.drawn_Ah.min()  # below its fullest point
-        measured_C = self.data.temperature_C
-        self.temperature_C = (
-            np.full(len(self.drawn_Ah), self.ambient_C) if measured_C is None else measured_C
-        )
+        # A run starts at its ambient, so any difference at the start is taken as the sensor's.
+        logged_C = self.data.temperature_C
+        rise_K = 0 * self.drawn_Ah if logged_C is None else logged_C - np.median(logged_C[:5])
+        self.temperature_C = self.ambient_C + rise_K
+
+    @property
+    def starts_full(self) -> bool:
+        """A constant-current discharge is taken to, since its voltage cannot tell."""
+        return self.data.is_steady and self.drawn_Ah[-1] > 0 and self.stated_soc is None
 
     def kind(self, capacity_Ah: float) -> str:
         """What sort of test this is, for the report."""
@@ -54,6 +64,31 @@ class Survey:
     typical_ohm: float
     notes: list[str]
     is_capacity_stated: bool
+    objection: str | None  # why this is not one LFP cell
+    is_capacity_fixed: bool = True  # or else the fit may move it
+
+    @property
+    def is_lfp(self) -> bool:
+        return self.objection is None
+
+    @property
+    def is_soc_stated(self) -> bool:
+        return any(test.stated_soc is not None for test in self.tests)
+
+    @cached_property
+    def widest(self) -> Test:
+        return _widest(self.tests)
+
+    @cached_property
+    def emf_curve(self) -> tuple[Array, Array]:
+        return _emf_curve(self.widest, self.typical_ohm)
+
+    @property
+    def sees_knees(self) -> tuple[bool, bool]:
+        """Whether the widest test runs into the knee at full, and the one at empty."""
+        knees_V = _knees_V(*self.emf_curve)
+        top_V, bottom_V = self.emf_curve[1][[0, -1]]
+        return bool(top_V > knees_V[0] + _KNEE_V), bool(bottom_V < knees_V[1] - _KNEE_V)
 
     def soc(self, test: Test) -> Array:
         return test.soc - test.drawn_Ah / self.capacity_Ah
@@ -67,12 +102,51 @@ class Survey:
     def span_K(self) -> float:
         return float(np.ptp(np.concatenate([test.temperature_C for test in self.tests])))
 
+    @property
+    def shows_temperature(self) -> bool:
+        return self.span_K >= _TELLING_SPAN_K
+
+    @property
+    def goes_both_ways(self) -> bool:
+        drawn_Ah = [test.drawn_Ah for test in self.tests]
+        discharged = max((Ah - np.minimum.accumulate(Ah)).max() for Ah in drawn_Ah)
+        charged = max((np.maximum.accumulate(Ah) - Ah).max() for Ah in drawn_Ah)
+        return bool(min(charged, discharged) > 0.3 * max(charged, discharged))
+
+    @cached_property
+    def _plateau_A(self) -> list[Array]:
+        """The currents of each stay away from the knees, where no hold tapers."""
+        stays = []
+        for test in self.tests:
+            inside = np.abs(self.soc(test) - 0.5) < 0.4
+            pieces = np.split(test.data.current_A, np.flatnonzero(np.diff(inside)) + 1)
+            stays += pieces[0 if inside[0] else 1 :: 2]
+        return stays
+
+    @property
+    def shows_dynamics(self) -> bool:
+        least_A = _TELLING_C_RATE * self.capacity_Ah
+        return any(np.ptp(A) > max(least_A, np.abs(A).max() / 2) for A in self._plateau_A)
+
+    @property
+    def shows_resistance(self) -> bool:
+        """A charge and a discharge at one rate may differ by hysteresis alone."""
+        sizes_A = np.abs(np.concatenate([[], *self._plateau_A]))
+        least_A = 2 * _TELLING_C_RATE * self.capacity_Ah
+        return self.shows_dynamics or bool(
+            len(sizes_A) and np.ptp(sizes_A) > max(least_A, sizes_A.max() / 4)
+        )
+
+    def is_taken_full(self, test: Test) -> bool:
+        """Or else a slow lag could put 100 % well above what any charge reaches."""
+        return test.starts_full or (test is self.widest and self.soc(test).max() > 0.99)
+
     @cached_property
     def limits_V(self) -> tuple[float, float]:
         """LFP's usual limits, unless the tests went further."""
         volts = np.concatenate([test.data.voltage_V for test in self.tests])
         low_V, high_V = round(float(volts.min()), 1), round(float(volts.max()), 2)
-        return min(low_V, _USUAL_LIMITS_V[0]), max(high_V, _USUAL_LIMITS_V[1])
+        return min(low_V, typical.LIMITS_V[0]), max(high_V, typical.LIMITS_V[1])
 
     @cached_property
     def _landmarks_V(self) -> list[float]:
@@ -88,17 +162,15 @@ class Survey:
 
     @property
     def reaches_a_knee(self) -> bool:
-        return not all(_EMPTY_V < volts < _FULL_V for volts in self._landmarks_V)
+        return self.is_lfp and (self.reaches_full or self.reaches_empty)
 
     @property
     def reaches_full(self) -> bool:
-        """Then 100 % SOC is put where the cell rests at its upper limit."""
-        is_stated = any(test.stated_soc is not None for test in self.tests)
-        return not is_stated and any(volts >= _FULL_V for volts in self._landmarks_V)
+        return any(volts >= _FULL_V for volts in self._landmarks_V)
 
     @property
     def reaches_empty(self) -> bool:
-        return not self.is_capacity_stated and any(v <= _EMPTY_V for v in self._landmarks_V)
+        return any(volts <= _EMPTY_V for volts in self._landmarks_V)
 
 
 def survey(tests: Sequence[Test], capacity_Ah: float | None) -> Survey:
@@ -108,11 +180,11 @@ def survey(tests: Sequence[Test], capacity_Ah: float | None) -> Survey:
         raise InputError(
             f"{_names(tests)}: the cell only rests. A fit needs a charge or a discharge."
         )
-    typical_ohm = _typical_ohm(tests)
-    widest = max(tests, key=lambda test: np.ptp(test.drawn_Ah))
+    objected, widest = objection([test.data for test in tests]), _widest(tests)
+    typical_ohm = _step_ohm(tests, not objected) or _lasting_ohm(tests, capacity_Ah)
     curve_Ah, curve_V = _emf_curve(widest, typical_ohm)
     near = 0.03 * (curve_Ah[-1] - curve_Ah[0])
-    knees_V = np.interp([curve_Ah[0] + near, curve_Ah[-1] - near], curve_Ah, curve_V)
+    knees_V = _knees_V(curve_Ah, curve_V)
     is_full, is_empty = curve_V[0] > knees_V[0] + _KNEE_V, curve_V[-1] < knees_V[1] - _KNEE_V
 
     # Place every test on the widest one's axis of charge.
@@ -124,7 +196,7 @@ def survey(tests: Sequence[Test], capacity_Ah: float | None) -> Survey:
         at_full = is_full and own_V[0] > (curve_V[0] + knees_V[0]) / 2
         at_empty = is_empty and own_V[-1] < (curve_V[-1] + knees_V[1]) / 2
         # In the cold a cut-off comes early, so of two ends, trust the one that it started from.
-        if at_full and not (at_empty and test.drawn_Ah.max() < near):
+        if test.starts_full or (at_full and not (at_empty and test.drawn_Ah.max() < near)):
             starts_Ah[i] = curve_Ah[0] - own_Ah[0]
         elif at_empty:
             starts_Ah[i] = curve_Ah[-1] - own_Ah[-1]
@@ -135,7 +207,13 @@ def survey(tests: Sequence[Test], capacity_Ah: float | None) -> Survey:
         max(start + t.drawn_Ah.max() for start, t in zip(starts_Ah, tests, strict=True)) - top_Ah
     )
 
-    notes, is_capacity_stated = [], capacity_Ah is not None
+    notes = []
+    if capacity_Ah and 0.9 * span_Ah <= capacity_Ah < 0.99 * span_Ah:
+        notes.append(
+            f"The data spans {span_Ah:.4g} Ah, so the {capacity_Ah:g} Ah given is taken as rated."
+        )
+        capacity_Ah = None
+    is_capacity_stated = capacity_Ah is not None
     stated = [
         (t, t.stated_soc, start)
         for t, start in zip(tests, starts_Ah, strict=True)
@@ -146,10 +224,10 @@ def survey(tests: Sequence[Test], capacity_Ah: float | None) -> Survey:
         needs_Ah = [t.drawn_Ah.max() / max(soc, 0.02) for t, soc, _ in stated]
         needs_Ah += [-t.drawn_Ah.min() / max(1 - soc, 0.02) for t, soc, _ in stated]
         capacity_Ah = float(max([span_Ah, *needs_Ah]))
-        if not (is_full and is_empty):
+        if not (is_empty and (is_full or widest.starts_full)):
             notes.append(
-                "The data may not run from full to empty, so the capacity is only the charge it "
-                "spans. Give --capacity and --soc if you know them."
+                "The data may not run from full to empty, so the capacity is only an estimate. "
+                "Give --capacity and --soc if you know them."
             )
     elif capacity_Ah < 0.9 * span_Ah:
         raise InputError(
@@ -163,7 +241,17 @@ def survey(tests: Sequence[Test], capacity_Ah: float | None) -> Survey:
     for test, start_Ah in zip(tests, starts_Ah, strict=True):
         placed = float(np.clip(1 - (start_Ah - top_Ah) / capacity_Ah, 0, 1))
         test.soc = placed if test.stated_soc is None else test.stated_soc
-    return Survey(tests, capacity_Ah, typical_ohm, notes, is_capacity_stated)
+    return Survey(tests, capacity_Ah, typical_ohm, notes, is_capacity_stated, objected)
+
+
+def _widest(tests: Sequence[Test]) -> Test:
+    return max(tests, key=lambda test: np.ptp(test.drawn_Ah))
+
+
+def _knees_V(curve_Ah: Array, curve_V: Array) -> Array:
+    """The voltage just inside each end."""
+    near = 0.03 * (curve_Ah[-1] - curve_Ah[0])
+    return np.asarray(np.interp([curve_Ah[0] + near, curve_Ah[-1] - near], curve_Ah, curve_V))
 
 
 def _names(tests: Sequence[Test]) -> str:
@@ -172,10 +260,12 @@ def _names(tests: Sequence[Test]) -> str:
 
 def _require_usable(data: Measurement) -> None:
     length_s = data.time_s[-1] - data.time_s[0] if len(data.time_s) else 0
-    if length_s < 120 or len(data.time_s) < 20:
+    is_curve = len(data.time_s) >= LEAST_CURVE_ROWS and data.is_steady
+    if length_s < (30 if is_curve else 120) or not (is_curve or len(data.time_s) >= 20):
         raise InputError(
             f"{data.name}: {len(data.time_s)} rows over {length_s:.3g} s is too short. A fit needs "
-            "at least 20 rows and 2 minutes, and at best a whole discharge."
+            f"at least 20 rows and 2 minutes, or {LEAST_CURVE_ROWS} points of a constant-current "
+            "curve, and at best a whole discharge."
         )
     if not 0 < (median_V := np.median(data.voltage_V)) < 1000:
         raise InputError(
@@ -184,8 +274,8 @@ def _require_usable(data: Measurement) -> None:
         )
 
 
-def _typical_ohm(tests: Sequence[Test]) -> float:
-    """From the voltage's response to jumps of the current."""
+def _step_ohm(tests: Sequence[Test], is_lfp: bool) -> float | None:
+    """From the voltage's response to jumps of the current, if there are any."""
     ohms, weights = [], []
     for test in tests:
         change_A, change_V = np.diff(test.data.current_A), np.diff(test.data.voltage_V)
@@ -193,13 +283,14 @@ def _typical_ohm(tests: Sequence[Test]) -> float:
         jumps = np.abs(change_A) > max(0.3 * np.abs(change_A).max(), 0.02 * peak_A)
         if not jumps.any() and np.ptp(test.data.current_A) > 0.2 * peak_A:  # a gentle load
             jumps = change_A != 0
+        on_plateau = (test.data.voltage_V > _PLATEAU_V[0]) & (test.data.voltage_V < _PLATEAU_V[1])
+        is_prompt = np.diff(test.data.time_s) <= _PROMPT_S
+        jumps &= (on_plateau[1:] & on_plateau[:-1]) | is_prompt | (not is_lfp)
+        jumps &= not test.data.is_steady
         ohms.append(-change_V[jumps] / change_A[jumps])
         weights.append(np.abs(change_A[jumps]))
     if not sum(map(len, ohms)):
-        raise InputError(
-            f"{_names(tests)}: the current never changes, so resistance cannot be told from OCV. "
-            "Add a test with rests, pulses or a varying load."
-        )
+        return None
     ohm = np.quantile(
         np.concatenate(ohms), 0.5, weights=np.concatenate(weights), method="inverted_cdf"
     )
@@ -209,6 +300,24 @@ def _typical_ohm(tests: Sequence[Test]) -> float:
             "the sign with --positive."
         )
     return float(ohm)
+
+
+def _lasting_ohm(tests: Sequence[Test], capacity_Ah: float | None) -> float:
+    """From the gap between constant-current discharges, or else the typical cell's."""
+    span_Ah = np.ptp(_widest(tests).drawn_Ah)
+    curves = [t for t in tests if t.starts_full and t.drawn_Ah[-1] > span_Ah / 2]
+    curves = [t for t in curves if abs(t.ambient_C - curves[0].ambient_C) < _TELLING_SPAN_K]
+    amps = np.array([test.data.current_A.mean() for test in curves])
+    if not curves or np.ptp(amps) < max(amps.max() / 4, 2 * _TELLING_C_RATE * span_Ah):
+        cells = np.median(_widest(tests).data.voltage_V) / np.median(typical.OCV_V)
+        return float(typical.R0_OHM_AH * max(cells, 1) / (capacity_Ah or span_Ah))
+    volts = [np.interp(span_Ah / 2, test.drawn_Ah, test.data.voltage_V) for test in curves]
+    if (ohm := -np.polyfit(amps, volts, 1)[0]) <= 0:
+        raise InputError(
+            f"{_names(curves)}: the voltage does not fall as the current rises. Check which "
+            "current belongs to which curve."
+        )
+    return float(_INSTANT_SHARE * ohm)
 
 
 def _emf_curve(test: Test, ohm: float) -> tuple[Array, Array]:
@@ -236,8 +345,10 @@ def _best_shift_Ah(
     last_Ah = curve_Ah[-1] - own_Ah[-1] + (0 if walls[1] else overhang_Ah)
     shifts_Ah = np.linspace(first_Ah, last_Ah, 401)
     gaps_V = np.interp(own_Ah + shifts_Ah[:, None], curve_Ah, curve_V) - own_V
-    # Shape counts for more than level, which hysteresis and slow polarisation move.
+    return float(shifts_Ah[shape_misfit_V(gaps_V).argmin()])
+
+
+def shape_misfit_V(gaps_V: Array) -> Array:
+    """For each row. Shape counts for more than level, which hysteresis and polarisation move."""
     level_V = np.median(gaps_V, axis=1, keepdims=True)
-    return float(
-        shifts_Ah[(np.abs(gaps_V - level_V) + 0.2 * np.abs(level_V)).mean(axis=1).argmin()]
-    )
+    return np.asarray((np.abs(gaps_V - level_V) + 0.2 * np.abs(level_V)).mean(axis=1))

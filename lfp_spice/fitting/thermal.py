@@ -8,9 +8,9 @@ from scipy import optimize
 
 from lfp_spice.arrays import Array, rms, rounded
 from lfp_spice.cell.curve import Curve
-from lfp_spice.cell.model import ZERO_CELSIUS_K, Thermal, TheveninCell
+from lfp_spice.cell.model import ZERO_CELSIUS_K, Cell, Thermal
+from lfp_spice.cell.typical import ENTROPIC, typical_mass_kg, typical_thermal
 from lfp_spice.engine.contract import Start
-from lfp_spice.fitting.priors import ENTROPIC
 from lfp_spice.fitting.response import lagged
 from lfp_spice.fitting.survey import Test
 from lfp_spice.measurement.start import start_hysteresis
@@ -25,7 +25,7 @@ _CLOSE_K = 3.0  # a test that is further from the model had a changing ambient, 
 _ENTROPIC_SHARES = (0.2, 2.0)  # of the usual coefficient: less is no evidence, more is not LFP
 
 
-def _heats_W(cell: TheveninCell, test: Test, soc: Array) -> Array:
+def _heats_W(cell: Cell, test: Test, soc: Array) -> Array:
     """Two rows: the losses at the measured temperature, and the usual cell's reversible heat."""
     insulated = Thermal(heat_capacity_J_per_K=1, resistance_K_per_W=1e30)  # so K/s are watts
     dynamics = Dynamics(Start(Pack(msgspec.structs.replace(cell, thermal=insulated))))
@@ -43,19 +43,25 @@ def _heats_W(cell: TheveninCell, test: Test, soc: Array) -> Array:
     return np.array([losses_W, -test.data.current_A * volts])
 
 
-def modelled_C(cell: TheveninCell, test: Test, soc: Array) -> Array:
-    """The temperature that the cell's thermal node gives on this test, if that is believable."""
-    assert cell.thermal
-    K_per_W, entropic = cell.thermal.resistance_K_per_W, cell.thermal.entropic_V_per_K
-    spans = np.diff(test.data.time_s)[None] / (K_per_W * cell.thermal.heat_capacity_J_per_K)
-    losses_W, reversible_W = _heats_W(cell, test, soc)
-    share = entropic.grid[0, 0] / ENTROPIC.grid[0, 0] if entropic else 0
-    heat_W = (losses_W + share * reversible_W)[None]
-    model_C: Array = test.ambient_C + K_per_W * lagged(spans, heat_W)[0]
-    return model_C if rms(model_C - test.temperature_C) < _CLOSE_K else test.temperature_C
+def modelled_C(cell: Cell, test: Test, soc: Array) -> Array:
+    """The temperature that a run of this test will have, unless the log belies it."""
+    model_C = np.full(len(soc), test.ambient_C)
+    if node := cell.thermal:
+        K_per_W, entropic = node.resistance_K_per_W, node.entropic_V_per_K
+        spans = np.diff(test.data.time_s)[None] / (K_per_W * node.heat_capacity_J_per_K)
+        losses_W, reversible_W = _heats_W(cell, test, soc)
+        share = entropic.grid[0, 0] / ENTROPIC.grid[0, 0] if entropic else 0
+        model_C += K_per_W * lagged(spans, (losses_W + share * reversible_W)[None])[0]
+    is_belied = test.data.temperature_C is not None and rms(model_C - test.temperature_C) > _CLOSE_K
+    return test.temperature_C if is_belied else model_C
 
 
-def fit_thermal(cell: TheveninCell, given: Sequence[Test], socs: Sequence[Array]) -> Thermal | None:
+def assumed_node(cell: Cell) -> Thermal:
+    """The typical one. It has no feedback, since the fitted resistances include the warming."""
+    return msgspec.structs.replace(typical_thermal(typical_mass_kg(cell.rated_Ah)), feedback=False)
+
+
+def fit_thermal(cell: Cell, given: Sequence[Test], socs: Sequence[Array]) -> Thermal | None:
     """None unless some test clearly warms the cell."""
     logged = [i for i, test in enumerate(given) if test.data.temperature_C is not None]
     tests = [given[i] for i in logged]
@@ -70,8 +76,8 @@ def fit_thermal(cell: TheveninCell, given: Sequence[Test], socs: Sequence[Array]
     def solve(log_tau: float) -> tuple[float, Array]:
         """The unexplained share, and the kelvin for a watt of each heat, at this time constant."""
         smoothed_W = [
-            weight * lagged(np.diff(test.data.time_s)[None] / np.exp(log_tau), heat_W)
-            for test, heat_W, weight in zip(tests, heats_W, weights, strict=True)
+            weight * lagged(np.diff(test.data.time_s)[None] / np.exp(log_tau), watts)
+            for test, watts, weight in zip(tests, heats_W, weights, strict=True)
         ]
         K_per_W, left_K = optimize.nnls(np.hstack(smoothed_W).T, rise_K)
         return left_K**2 / (rise_K @ rise_K), K_per_W

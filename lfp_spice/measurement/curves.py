@@ -24,7 +24,6 @@ _FACTORS = {
 _ASSUMED = {"time": "s", "voltage": "v", "current": "a", "temperature": "degc"}
 _SAME_CURRENT = 0.1
 _REBOUND_V = 0.05
-_LATE_START = 0.1  # a curve that was traced from up to this share of its length still starts at 0
 _LEAST_COLD_C_RATE = 10  # titles that are all this or more may be temperatures
 
 
@@ -244,10 +243,10 @@ class _Reader:
                     "or add a column 'current_A' with a sign",
                 )
             along = np.abs(x[part] - x[part[0]])
-            if kind != "time" and not is_charge and 0 < x[part[0]] < _LATE_START * x[part[-1]]:
-                part, along = np.append(part[0], part), np.append(0, x[part])
-                notes.append("it starts late, so its first voltage was carried back to 0 Ah")
             time_s = along if kind == "time" else running_integral(along, 3600 / amps[part])
+            time_s += (
+                0 if is_charge else x[part[0]] * (1 if kind == "time" else 3600 / amps[part[0]])
+            )
             is_logged = np.ptp(degC[part]) > 0
             ambient_C = columns[voltage].ambient_C if sensor is None else float(degC[part[0]])
             label = f"{np.median(amps[part]):.4g} A"

@@ -13,8 +13,9 @@ from lfp_spice.engine.contract import Start
 from lfp_spice.errors import InputError
 from lfp_spice.files.csv_output import write_columns
 from lfp_spice.files.text import PathLike
+from lfp_spice.measurement.curves import read_curves
 from lfp_spice.measurement.prediction import Cutoff, Hold, predict
-from lfp_spice.measurement.reader import Measurement, read_measurement
+from lfp_spice.measurement.reader import Measurement
 from lfp_spice.measurement.start import best_soc, start_hysteresis, surface_soc
 from lfp_spice.protocol.amounts import parse_soc
 from lfp_spice.protocol.step import Profile
@@ -103,10 +104,21 @@ class Validation:
 
     def plot(self, path: PathLike | None = None) -> Any:
         """Draw measurement, model and residual, and return the matplotlib figure."""
+        return Validations((self,)).plot(path)
+
+
+@dataclass(frozen=True, eq=False)
+class Validations:
+    each: tuple[Validation, ...]
+
+    def summary(self) -> dict[str, Any]:
+        return {"tests": [validation.summary() for validation in self.each]}
+
+    def plot(self, path: PathLike | None = None) -> Any:
         from lfp_spice.plots.measurement import validation_figure
         from lfp_spice.plots.style import saved
 
-        return saved(validation_figure([self]), path)
+        return saved(validation_figure(self.each), path)
 
 
 def validate(
@@ -122,7 +134,10 @@ def validate(
     Unless it is given, the starting SOC is the one that fits best.
     """
     cell = load_cell(cell)
-    data = data if isinstance(data, Measurement) else read_measurement(data)
+    if not isinstance(data, Measurement):
+        data, *others = read_curves(data, rated_Ah=cell.rated_Ah)
+        if others:
+            raise InputError(f"{data.file} holds several curves. Validate each of read_curves().")
     if len(data.time_s) < 2 or data.time_s[-1] == data.time_s[0]:
         raise InputError(f"{data.name}: the test has no length. Give at least two different times.")
     ambient_C, ambient_basis = data.ambient(ambient_C)

@@ -63,7 +63,6 @@ class Library:
 
     def subcircuits(self) -> str:
         cell, is_pack = self.pack.cell, self.is_pack
-        ambient = self.dialect.param.format("ambient")
         common: dict[str, object] = {
             "pack": self.pack,
             "cell": cell,
@@ -80,7 +79,8 @@ class Library:
             pins=["pos", "neg", "run", *self.shared_pins] if is_pack else self.pins,
             is_inner=is_pack,
             is_sizable=self.is_sizable,
-            celsius=f"max({ambient}{' + V(rise)' if cell.thermal else ''}, {number(COLDEST_C)})",
+            celsius=self._celsius(bool(cell.thermal)),
+            felt_celsius=self._celsius(bool(cell.thermal and cell.thermal.feedback)),
             gas_constant=GAS_CONSTANT_J_PER_MOL_K,
             taper=HYSTERESIS_TAPER,
             linear_c_rate=LAG_LINEAR_C_RATE,
@@ -104,6 +104,10 @@ class Library:
         if not self.dialect.checks_topology:
             subcircuits = re.sub(r"(?m)^Rdc_.*\n", "", subcircuits)
         return subcircuits.strip()
+
+    def _celsius(self, with_rise: bool) -> str:
+        ambient = self.dialect.param.format("ambient")
+        return f"max({ambient}{' + V(rise)' * with_rise}, {number(COLDEST_C)})"
 
     def _cell_arguments(self, index: int) -> str:
         capacity, resistance, cooling, offset, fixed = (float(a[index]) for a in self.pack.scales)

@@ -239,6 +239,8 @@ class Stepper:
                     retry_s = math.inf
                     continue
                 retry_s = step_s / 3 if within_V else ODD * min(step_s / 4, self._proposed_s)
+                if within_V and not sizer.trip_V(retry_s):  # unguarded, it could straddle the bend
+                    retry_s = max(retry_s / 4, min(retry_s, sizer.floor_s))
                 sizer.rejected(retry_s)
                 continue
             self.trail.add(row := self._take_point(time_s, step_s), curved=degree > 0)

@@ -50,13 +50,17 @@ class Dynamics:
     def temperature_C(self, state: Array) -> Array | float:
         return state[self.lags.stop] if self.is_thermal else self.ambient_C
 
+    def _felt_C(self, state: Array) -> Array | float:
+        """The temperature at which the parameters are read."""
+        return state[self.lags.stop] if self._thermal and self._thermal.feedback else self.ambient_C
+
     def ocv_V(self, state: Array) -> Array:
-        ocv_V = self.elements.ocv_V(state[0], self.temperature_C(state))
+        ocv_V = self.elements.ocv_V(state[0], self._felt_C(state))
         return ocv_V + self._hysteresis_V(state) if self._magnitude else ocv_V
 
     def _hysteresis_V(self, state: Array) -> Array:
         assert self._magnitude
-        return np.asarray(self._magnitude(state[0], 0.0, self.temperature_C(state)) * state[-1])
+        return np.asarray(self._magnitude(state[0], 0.0, self._felt_C(state)) * state[-1])
 
     def polarisation_V(self, state: Array) -> Array:
         """How far the cell stands below its OCV the instant that its current stops."""
@@ -71,11 +75,11 @@ class Dynamics:
 
     def _lag_V(self, state: Array) -> Array:
         surface = state[0] - np.add.reduce(state[self.lags])
-        ocv_V, temperature_C = self.elements.ocv_V, self.temperature_C(state)
+        ocv_V, temperature_C = self.elements.ocv_V, self._felt_C(state)
         return np.subtract(ocv_V(state[0], temperature_C), ocv_V(surface, temperature_C))
 
     def series_ohm(self, state: Array) -> Callable[[Array], Array]:
-        ohm = self.elements.series_ohm(state[0], self.temperature_C(state))
+        ohm = self.elements.series_ohm(state[0], self._felt_C(state))
         return lambda current_A: ohm(current_A) * self.pack.scales.resistance
 
     def voltage_V(self, state: Array, current_A: Array) -> Array:
@@ -83,14 +87,14 @@ class Dynamics:
         return np.subtract(self.ocv_V(state), drop_V)
 
     def soc_rate(self, state: Array, current_A: Array) -> Array:
-        soc_per_As = self.elements.soc_per_As(state[0], current_A, self.temperature_C(state))
+        soc_per_As = self.elements.soc_per_As(state[0], current_A, self._felt_C(state))
         return np.multiply(current_A, soc_per_As * self._soc_gain)
 
     def relaxation(self, state: Array, current_A: Array) -> tuple[Array, Array]:
         """The drive and the decay of every variable."""
         drive, decay = np.empty(state.shape), np.zeros(state.shape)
         drive[0] = self.soc_rate(state, current_A)
-        temperature_C, h = self.temperature_C(state), state[-1] if self.hysteresis else 0.0
+        temperature_C, h = self._felt_C(state), state[-1] if self.hysteresis else 0.0
         pairs = self.elements.pairs(state[0], temperature_C, current_A, h)
         pair_ohms = [r_ohm * self.pack.scales.resistance for r_ohm, _ in pairs]
         for k, (r_ohm, (_, c_F)) in enumerate(zip(pair_ohms, pairs, strict=True), 1):
@@ -123,7 +127,9 @@ class Dynamics:
             volts = volts - self._hysteresis_V(state)
         if self._entropic:
             degC = self.temperature_C(state)
-            volts = volts - self._entropic(state[0], 0.0, degC) * (degC + ZERO_CELSIUS_K)
+            volts = volts - self._entropic(state[0], 0.0, self._felt_C(state)) * (
+                degC + ZERO_CELSIUS_K
+            )
         heat_W: Array = current_A * volts
         for pair_V, own_V, r_ohm in zip(
             self._pairs_V(state), state[self.pairs], pair_ohms, strict=True

@@ -126,7 +126,6 @@ def test_stated_capacity_and_soc_place_a_partial_test():
     [
         (["Rest for 1 h"], {}, "only rests"),
         (["Rest for 2 s", "Discharge at 1C for 3 s"], {}, "too short"),
-        (["Discharge at 1C"], {}, "current never changes"),
         (
             ["Discharge at 1C for 10 min", "Rest for 1 min"] * 4,
             {"method": "relaxation"},

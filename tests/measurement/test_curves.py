@@ -99,9 +99,9 @@ def test_titles_give_temperatures(write, header):
     assert [curve.ambient(None)[0] for curve in curves] == [-10, 25]
 
 
-def test_a_curve_that_was_traced_from_after_its_start_still_starts_full(write):
+def test_a_curve_that_was_traced_from_after_its_start_keeps_its_place(write):
     (curve,) = lfp.read_curves(write("a.csv", table("Ah,10A", [1, *AH[1:]], OCV_V)))
-    assert curve.time_s[-1] == pytest.approx(7200) and "starts late" in curve.notes[1]
+    assert curve.time_s[[0, -1]] == pytest.approx([360, 7200])
 
 
 STEP_TIMES = table(

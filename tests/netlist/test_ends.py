@@ -1,5 +1,6 @@
 """Exported cells at full and empty, in a user's charger and load, with default options."""
 
+import functools
 import re
 from pathlib import Path
 
@@ -13,8 +14,21 @@ import lfp_spice as lfp
 MANUAL = Path(__file__).parents[2] / "docs" / "cell-file.md"
 
 
-@pytest.fixture(params=[*BUILTIN, "280Ah", "the manual's"])
+@functools.cache
+def fitted_to_curves(model):
+    runs = [
+        lfp.simulate("280Ah", f"Discharge at {A} A", engine="reference", period_s=4e4 / A)
+        for A in (56, 280)
+    ]
+    return lfp.fit(
+        [lfp.Measurement(r.time_s, r.current_A, r.voltage_V) for r in runs], model=model
+    ).cell
+
+
+@pytest.fixture(params=[*BUILTIN, "280Ah", "the manual's", "thevenin", "lynch"])
 def cell(request, write):
+    if request.param in ("thevenin", "lynch"):
+        return fitted_to_curves(request.param)
     if request.param != "the manual's":
         return lfp.load_cell(request.param)
     return lfp.load_cell(

@@ -105,7 +105,7 @@ def test_polynomials_and_negative_constants_survive_export(dialect, tmp_path, ca
     [
         ({"knees": {"lag": [{"tau_s": 9, "soc_at_1C": 2}]}}, r"lag\[0\].soc_at_1C .* as 0.02"),
         ({"knees": {"after_charge": -1}}, "knees.after_charge is negative"),
-        ({"knees": {"after_charge": {"current_A": [1, 2], "values": [1, 2]}}}, "SOC alone"),
+        ({"knees": {"after_charge": {"current_A": [1, 2], "values": [1, 2]}}}, "no current_A axis"),
         ({"knees": {"lag": [{**KNEES["lag"][0], "rate_exponent": 2}]}}, "rate_exponent"),
         ({"knees": {"lags": []}}, "Did you mean 'lag'"),
         ({"thermal": THERMAL | {"entropic_V_per_K": -0.49}}, "Write 0.1 mV/K as"),

@@ -144,3 +144,16 @@ def test_a_change_of_mode_does_not_disturb_the_temperature(engine):
     result = lfp.simulate(simple_cell(rc=[], thermal=THERMAL), steps, soc=0, engine=engine)
     joules = np.cumsum(0.03 * result.current_A[1:] ** 2 * np.diff(result.time_s))
     np.testing.assert_allclose(result.temperature_C[1:], 25 + joules / 50, atol=1e-4, rtol=0)
+
+
+def test_a_node_without_feedback_warms_but_leaves_the_resistance_at_ambient(engine):
+    law = {"activation_J_per_mol": 4e4}
+    cell = simple_cell(
+        rc=[],
+        thermal=INSULATED | {"feedback": False},
+        temperature_factor={"reference_C": 25, "r0": law, "rc": law},
+    )
+    result = lfp.simulate(cell, "Discharge at 4 A for 900 s", ambient_C=5, engine=engine)
+    ohm = 0.03 * np.exp(4e4 / 8.314462618 * (1 / 278.15 - 1 / 298.15))
+    assert result.voltage_V[-1] == pytest.approx(3.25 - 4 * ohm, abs=1e-5)
+    assert result.temperature_C[-1] == pytest.approx(5 + 16 * ohm * 900 / 50, abs=1e-3)
