@@ -30,8 +30,59 @@ def discharge_and_rest(rate):
     return lfp.Measurement(*(column[rows] for column in columns))
 
 
+def curve(test, points=25):
+    """A constant-current discharge, as it would be read off a datasheet."""
+    loaded = test.current_A > test.current_A.max() / 2
+    time_s = np.linspace(*test.time_s[loaded][[0, -1]], points)
+    volts = np.interp(time_s, test.time_s, test.voltage_V).round(3)
+    amps = np.full(points, np.median(test.current_A[loaded]))
+    return lfp.Measurement(time_s - time_s[0], amps, volts)
+
+
+slow, at_140A, pulses = (
+    lfp.read_measurement(DATA / f"mcmaster_eve_280ah/{name}.csv")
+    for name in ("C20_discharge_and_charge", "discharge_140A", "pulses_224A")
+)
+LF280 = {"C/20": slow, "0.5C": at_140A, "0.8C pulses": pulses}
+STANFORD = {f"{rate}C": discharge_and_rest(rate) for rate in (1, 2, 5, 10)}
+UCCS = {name: uccs(DATA, name) for name in ("DYN_50_P25", "UDDS_P35")}
+two_curves = [curve(STANFORD["1C"]), curve(STANFORD["5C"])]
+fsae = DATA / "uccs_a123_26650/A004_FSAE_P25.csv"
+a123 = lfp.datasheet_cell(2.5, ac_ohm=0.006, mass_kg=0.076)
+print("| Input | Cell | Errors on tests not used (mV) |\n" + "| --- " * 3 + "|")
+for given, name, cell, tests, used in [
+    ("The capacity", "LF280", "280Ah", LF280, ""),
+    ("The capacity", "UCCS", "2.5Ah", UCCS, ""),
+    ("The capacity", "Stanford", "2.5Ah", STANFORD, ""),
+    ("Datasheet figures", "LF280", lfp.datasheet_cell(280, ac_ohm=25e-5, mass_kg=5.22), LF280, ""),
+    ("Datasheet figures", "UCCS", a123, UCCS, ""),
+    ("Datasheet figures", "Stanford", a123, STANFORD, ""),
+    ("One curve, at 0.5C", "LF280", lfp.fit(curve(at_140A)).cell, LF280, "0.5C"),
+    ("One curve, at 1C", "Stanford", lfp.fit(two_curves[0]).cell, STANFORD, "1C"),
+    ("Curves at 1C and 5C", "Stanford", lfp.fit(two_curves).cell, STANFORD, "1C 5C"),
+    ("The same, Lynch", "Stanford", lfp.fit(two_curves, model="lynch").cell, STANFORD, "1C 5C"),
+    ("One drive cycle, of another cell of the type", "UCCS", lfp.fit(fsae).cell, UCCS, ""),
+    ("A slow cycle and pulses", "LF280", lfp.fit([slow, pulses]).cell, {"0.5C": at_140A}, ""),
+    (
+        "The same, Lynch",
+        "LF280",
+        lfp.fit([slow, pulses], model="lynch").cell,
+        {"0.5C": at_140A},
+        "",
+    ),
+]:
+    chamber_C = 25 if tests is STANFORD else None  # as for the curves; the sensor reads 24.5
+    errors = [
+        f"{key}: {lfp.validate(cell, test, soc=1, ambient_C=chamber_C).within().rms_mV:.1f}"
+        for key, test in tests.items()
+        if key not in used.split()
+    ]
+    print(f"| {given} | {name} | {'; '.join(errors)} |")
+
 print(
-    "| Fitted to | Tested on | Start | 10-95 % SOC (mV) | Whole test (mV) |\n" + "| --- " * 5 + "|"
+    "\n| Fitted to | Tested on | Start | 10-95 % SOC (mV) | Whole test (mV) |\n"
+    + "| --- " * 5
+    + "|"
 )
 six = lfp.fit([uccs(DATA, test) for test in SIX_TESTS]).cell
 for fitted, cell, name, soc in [
@@ -66,7 +117,7 @@ print("\n| Test | Figure | Measured | Error of `anr26650m1b` |\n" + "| --- " * 4
 for path in [
     *(uccs(DATA, f"CCCV_{rate}C") for rate in (1, 2, 4)),
     *(uccs(DATA, f"OCV_{t}_{way}") for t in ("N15", "N25") for way in ("discharge", "charge")),
-    DATA / "uccs_a123_26650/A004_FSAE_P25.csv",
+    fsae,
 ]:
     validation = lfp.validate("anr26650m1b", path, ambient_C=None if "OCV" in path.stem else 25)
     for c in validation.cutoffs:

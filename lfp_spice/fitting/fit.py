@@ -17,8 +17,9 @@ from lfp_spice.cell.model import Cell, Coverage, TheveninCell, checked_name
 from lfp_spice.errors import InputError, suggest, warn
 from lfp_spice.files.text import PathLike
 from lfp_spice.fitting.account import account, gaps
+from lfp_spice.fitting.first_look import first_look
 from lfp_spice.fitting.inputs import Current, Data, for_each, of_one_cell, read_all
-from lfp_spice.fitting.survey import Survey, Test, survey
+from lfp_spice.fitting.survey import Survey, Test
 from lfp_spice.measurement.reader import Measurement
 from lfp_spice.measurement.validation import Validation, Validations, validate
 from lfp_spice.pack.file import load_pack
@@ -100,7 +101,7 @@ def fit(
         Test(d, checked_ambient_C(d.ambient(C)[0]), None if start is None else parse_soc(start))
         for d, start, C in zip(measurements, socs, ambients_C, strict=True)
     ]
-    found = survey(tests, capacity_Ah)
+    found = first_look(tests, capacity_Ah)
     notes = [*_not_one_cell(found, pack, model), *found.notes]
     common = partial(_common_fields, name, method, rated_Ah or capacity_Ah)
     report = progress or (lambda fraction, words: None)
@@ -179,7 +180,7 @@ def _not_one_cell(found: Survey, pack: PathLike | None, model: str) -> list[str]
     problem = f"This data is not of one LFP cell: {found.objection}."
     if model == "lynch":
         raise InputError(f"{problem} The Lynch model is of one LFP cell alone.")
-    warn(note := f"{problem} It is fitted as it stands, with nothing taken from the typical cell.")
+    warn(note := f"{problem} It is fitted as it stands.")
     return [note]
 
 

@@ -6,7 +6,8 @@ import numpy as np
 
 from lfp_spice.arrays import Array
 from lfp_spice.cell import typical
-from lfp_spice.fitting.survey import Survey, shape_misfit_V
+from lfp_spice.fitting.first_look import shape_misfit_V
+from lfp_spice.fitting.survey import Survey
 
 _LEAST_FULL_SOC = float(typical.OCV_SOC[-2])  # this leaves the last piece to the assumed knee
 _UPPER_PLATEAU_V = 3.31  # a test that starts above this is taken to start full

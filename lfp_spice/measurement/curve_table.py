@@ -74,7 +74,7 @@ def _collect(path: PathLike, grid: Grid, start: int, columns: list[Column]) -> C
     try:
         for line, cells in enumerate(grid.rows_from(start), start + 1):
             cells = [cell.strip() for cell in cells]
-            if not any(cells) or cells[0].startswith("#"):
+            if not any(cells) or re.match(r"#(?![A-Z])", cells[0]):  # but not #DIV/0!
                 continue
             if any(cells[width:]) or (grid.separator == " " and len(cells) < width):
                 raise InputError(

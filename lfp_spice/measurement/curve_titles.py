@@ -59,7 +59,8 @@ def parse_header(
 ) -> list[Column] | None:
     """None unless there is an axis and a voltage. The row above may hold names or conditions."""
     columns = [parse_column(cell, chosen) for cell in cells]
-    if not _holds_curves(columns):  # perhaps `cells` are only the units
+    is_named_above = _holds_curves([parse_column(name, chosen) for name in above])
+    if not _holds_curves(columns) or (is_named_above and len(above) == len(cells)):  # only units
         pairs = zip(above, cells, strict=False)
         columns = [
             parse_column(f"{name} ({unit})" if unit.strip() else name, chosen)

@@ -99,10 +99,9 @@ class _Reader:
                 "or choose one with --column voltage=TITLE"
             )
         for i in titled or voltages:
-            if len(rows := np.flatnonzero(self.table.texts[:, i] != "")):
-                found.append((i, self._axis_of(i), rows))
-        if not found:
-            raise self._error("there are no voltages under the header. Export it again")
+            if not len(rows := np.flatnonzero(self.table.texts[:, i] != "")):
+                raise self._error(f"'{columns[i].title}' has no values. Fill it in, or remove it")
+            found.append((i, self._axis_of(i), rows))
         lengths_Ah = [
             np.abs(self._values(axis, rows)).max()
             for _, axis, rows in found

@@ -39,6 +39,7 @@ LAYOUTS = {
     "negative": stacked("mAh,Current (A),Voltage (V)", lambda _: 1e3 * AH, lambda amps: -amps),
     "a rate column": stacked("DoD (%),C-rate,V", lambda _: 5 * AH, lambda amps: f"{amps / 20}C"),
     "a clock for each": stacked("time_min,current_A,voltage_V", lambda amps: 60 * AH / amps),
+    "units below": stacked("Capacity,Current,Voltage\nAh,A,V", lambda _: AH),
     "titles": table("Ah,0.5C,1C", AH, *BOTH),
     "wordy": table("Discharge capacity [Ah],Voltage at C/2 (V),Voltage @ 1.0 C (V)", AH, *BOTH),
     "amperes": table("capacity_Ah,V_10A,V_20A", AH, *BOTH),
@@ -123,6 +124,7 @@ STEP_TIMES = table(
         (table("Ah,10A", AH, OCV_V).replace("3.32", "3,32"), "line 4: 3 values under 2"),
         (table("Time (s),Ah,V", 360 * AH, AH**2, OCV_V), "no constant current"),
         (table("Time (s),10A", AH, [3, 3.3, 3.4, 3.6, 3.3, 3.2, 2.5]), "line 5: the voltage both"),
+        (table("Ah,10A", AH, OCV_V).replace("\n5,", "\n#REF!,"), "line 4: 'Ah' is '#REF!'"),
         (STEP_TIMES, "line 5: time goes back"),
     ],
 )
