@@ -9,6 +9,7 @@ import pickle
 import signal
 import subprocess
 import sys
+import tempfile
 from pathlib import Path
 from typing import IO, Any
 
@@ -39,12 +40,15 @@ class Child(Channel):
 
     def __init__(self, module: str, **environment: str) -> None:
         search_path = os.pathsep.join(str(Path(entry).absolute()) for entry in sys.path)
+        # ngspice would run a .spiceinit in the user's folder, and some of its models write logs.
+        self._folder = tempfile.TemporaryDirectory(prefix="lfp-spice-", ignore_cleanup_errors=True)
+        self._complaints = tempfile.TemporaryFile()  # noqa: SIM115
         self._process = subprocess.Popen(
             [sys.executable, "-P", "-m", module],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
-            stderr=subprocess.DEVNULL,
-            cwd=Path(__file__).parent,  # ngspice would run a .spiceinit in the user's folder
+            stderr=self._complaints,
+            cwd=self._folder.name,
             env={
                 **os.environ,
                 "PYTHONPATH": search_path,
@@ -60,12 +64,20 @@ class Child(Channel):
     def is_alive(self) -> bool:
         return self._process.poll() is None
 
+    def last_words(self) -> str:
+        """The Python exception that ended it, if one did."""
+        self._complaints.seek(0)
+        _, found, rest = self._complaints.read().decode(errors="replace").rpartition("Traceback")
+        lines = [line for line in rest.splitlines()[1:] if line[:1].strip()]
+        return " ".join(lines)[:500].rstrip(".") if found else ""
+
     def kill(self) -> None:
         self._process.kill()
         self._process.wait()
-        for stream in (self._incoming, self._outgoing):
+        for stream in (self._incoming, self._outgoing, self._complaints):
             with contextlib.suppress(OSError):
                 stream.close()
+        self._folder.cleanup()
 
 
 def to_parent() -> Channel:

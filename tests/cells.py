@@ -37,6 +37,9 @@ def simple_cell(**changes):
     return convert(keys | changes, TheveninCell, "test")
 
 
+STIFF = simple_cell(rc=[], ocv_V=3.0, r0_ohm=1e-3)  # nearly an ideal 3 V
+
+
 def follow(time_s, values, mode=Mode.CURRENT):
     profile = Profile(np.array(time_s, dtype=float), np.array(values, dtype=float))
     return Step("Follow", mode, profile=profile, duration_s=float(time_s[-1]))

@@ -44,7 +44,9 @@ def cells(name: str | None, plot: str | None) -> None:
 @click.command()
 @click.argument("cell")
 @click.argument("steps", metavar="[STEP...]", nargs=-1)
-@click.option("--dialect", metavar="ngspice|ltspice|pspice", default="ngspice", show_default=True)
+@click.option(
+    "--dialect", metavar="ngspice|ltspice|pspice|kicad", default="ngspice", show_default=True
+)
 @click.option(
     "-o", "--output", "folder", metavar="DIR", default=".", help="The folder to write to."
 )
@@ -54,7 +56,7 @@ def cells(name: str | None, plot: str | None) -> None:
 @options.battery
 @options.past_limits
 def export(cell: str, pack: str | None, seed: int | None, **given: Any) -> None:
-    """Write a subcircuit library, an LTspice symbol and, with STEPs, a test bench.
+    """Write a subcircuit library, a symbol and, with STEPs, a test bench.
 
     The CELL lfp_generic is a typical battery whose size is a parameter of the subcircuit.
     """

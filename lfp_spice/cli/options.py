@@ -134,8 +134,17 @@ results = group(
 )
 cosimulation = group(
     click.option(
-        "--circuit", metavar="FILE", help="A SPICE fragment on pos, 0 and tap1, tap2, ..."
+        "--circuit", metavar="FILE", help="A SPICE netlist, or a fragment on pos, 0 and tap1, ..."
     ),
+    click.option("--replace", metavar="V1", help="Put the battery in place of this source."),
+    click.option(
+        "--circuit-dialect", metavar="ngspice|ltspice|pspice", help="[default: from its text]"
+    ),
+    click.option(
+        "--load-at", metavar="A,B", help="Apply the steps at these nodes, behind your switches."
+    ),
+    click.option("--state-pins", is_flag=True, help="Give the circuit soc_out and degc_out."),
+    click.option("--uic", is_flag=True, help="Start its capacitors empty, for inrush."),
     click.option(
         "--probe",
         "probes",

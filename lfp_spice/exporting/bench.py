@@ -8,7 +8,7 @@ import numpy as np
 
 from lfp_spice.arrays import Array
 from lfp_spice.engine.contract import Start
-from lfp_spice.errors import InputError
+from lfp_spice.errors import InputError, warn
 from lfp_spice.netlist.library import Library
 from lfp_spice.netlist.templates import render
 from lfp_spice.netlist.text import ODD, wrapped
@@ -17,6 +17,7 @@ from lfp_spice.protocol.step import Mode, Step
 from lfp_spice.simulation.result import StepResult
 
 MAX_POINTS = 2_000_000
+_RAMP = 2e-8  # of the bench's length: twenty of PSpice's least time steps
 
 
 class Bench:
@@ -44,7 +45,8 @@ class Bench:
         self._time_s = np.concatenate([[0.0], *map(np.add, times_s, self.bounds_s)])
         gaps_s = np.diff(self._time_s)
         self.edges_s = self._time_s[1:][gaps_s == 0]
-        self.ramp_s = max(min(1e-4, 1e-3 * gaps_s[gaps_s > 0].min()), 1e-11 * self.bounds_s[-1])
+        gap_s, end_s = gaps_s[gaps_s > 0].min(), self.bounds_s[-1]
+        self.ramp_s = max(min(1e-4, 1e-3 * gap_s), min(_RAMP * end_s, gap_s / 4), 1e-11 * end_s)
 
     @property
     def fingerprint(self) -> int:
@@ -56,6 +58,11 @@ class Bench:
 
     def text(self, library: Library) -> str:
         end_s = self.bounds_s[-1]
+        if self.ramp_s < 2 * library.dialect.least_step * end_s:
+            warn(
+                f"{library.dialect.title} may stop: this bench has edges of {self.ramp_s:.2g} s, "
+                f"too short for its length of {end_s:.3g} s. Export the brief steps apart."
+            )
         return wrapped(
             render(
                 "bench.cir.j2",

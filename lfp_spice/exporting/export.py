@@ -9,7 +9,7 @@ from lfp_spice.errors import InputError, warn
 from lfp_spice.exporting.bench import Bench
 from lfp_spice.files.text import PathLike, write_text
 from lfp_spice.netlist import generic
-from lfp_spice.netlist.dialect import DIALECTS, Dialect, dialect_named
+from lfp_spice.netlist.dialect import Dialect, dialect_named
 from lfp_spice.netlist.library import Library
 from lfp_spice.netlist.templates import render
 from lfp_spice.netlist.text import identifier
@@ -51,10 +51,10 @@ def export(
     limits: bool = True,
     past_limits: bool = False,
 ) -> list[Path]:
-    """Write NAME.lib, for LTspice NAME.asy, and with steps the bench NAME.cir. Returns the paths.
+    """Write NAME.lib, a symbol for LTspice or KiCad, and with steps the bench NAME.cir.
 
-    `soc`, `ambient_C`, `hysteresis`, `limits` and `past_limits` set up the bench. The battery
-    "lfp_generic" is the typical cell, with its size left to the subcircuit's parameters.
+    Returns the paths. `soc`, `ambient_C`, `hysteresis`, `limits` and `past_limits` set up the
+    bench. The battery "lfp_generic" is the typical cell, with its size left to its parameters.
     """
     if is_generic(battery):
         if steps or name or state_pins or taps:
@@ -87,8 +87,8 @@ def _symbols(
 ) -> dict[str, str]:
     """The dialect's symbol, if it has one, by its suffix."""
     values = {"name": name, "pins": pins, "arguments": arguments, "description": description}
-    is_ltspice = dialect is DIALECTS["ltspice"]
-    return {"asy": render("symbol.asy.j2", dialect, **values)} if is_ltspice else {}
+    suffix = dialect.symbol
+    return {suffix: render(f"symbol.{suffix}.j2", dialect, **values)} if suffix else {}
 
 
 def _write(folder: PathLike, name: str, files: dict[str, str]) -> list[Path]:

@@ -5,8 +5,9 @@ from collections.abc import Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
+from lfp_spice.circuit.attached import Circuit
+from lfp_spice.circuit.expressions import TRUE_EXP
 from lfp_spice.engine.contract import Start
-from lfp_spice.netlist.circuit import Circuit
 from lfp_spice.netlist.dialect import DIALECTS
 from lfp_spice.netlist.library import Library
 from lfp_spice.netlist.templates import render
@@ -16,6 +17,10 @@ from lfp_spice.protocol.step import Mode, Step
 
 # Semiconductors need SPICE's usual tolerance, and brief edges need their breakpoints kept.
 _FOR_CIRCUITS = {"reltol": 1e-3, "trtol": 1.0, "chgtol": 1e-12, "minbreak": 1e-14}
+_FOR_CIRCUITS["itl1"] = 1000  # makers' models of op-amps find their operating point slowly
+# For each cell in series. A charger's top is above anything that a cell can reach. A source counts
+# as cut off when it stands a gap away from the battery, yet next to no current flows.
+_TOP_V, _FADE_V, _GAP_V, _IDLE_C_RATE = 6.0, 0.3, 0.02, 1e-4
 
 
 class Deck(NamedTuple):
@@ -25,20 +30,36 @@ class Deck(NamedTuple):
     sources: dict[Mode, str]  # the external source that takes the load's value
     trip_ohm: float
     circuit_line: int  # where the user's cards begin
+    mode: str = ""  # of compatibility with other simulators
+    is_uic: bool = True  # no operating point is solved
+    is_compliant: bool = False  # the cycler gives way, so any load has a solution
 
 
 def build_deck(
     start: Start, steps: Sequence[Step], circuit: Circuit | None, max_step_s: float
 ) -> Deck:
     pack, p = start.pack, circuit.prefix if circuit else "lfp_"
-    taps = pack.has_taps and bool(circuit or pack.bleed_ohm)
-    library = Library(
-        pack, f"{p}battery", DIALECTS["ngspice"], taps, leaks=False, in_any_circuit=bool(circuit)
+    taps = pack.has_taps and bool(circuit.has_taps if circuit else pack.bleed_ohm)
+    replaces, load = circuit.battery if circuit else None, circuit.load if circuit else None
+    pos, neg = (
+        (f"{p}pos", "0" if replaces.minus == "0" else f"{p}neg") if replaces else ("pos", "0")
     )
-    outer = {pin: pin for pin in library.pins} | {"pos": f"{p}top", "neg": "0"}
+    library = Library(
+        pack,
+        f"{p}battery",
+        DIALECTS["ngspice"],
+        taps,
+        state_pins=bool(circuit and circuit.state_pins),
+        leaks=False,
+        in_any_circuit=bool(circuit),
+    )
+    outer = {pin: pin for pin in library.pins} | {"pos": f"{p}top", "neg": neg}
     modes = sorted({Mode.CURRENT.value, *(step.mode.value for step in steps)})
+    has_modes = len(modes) > 1 or bool(load)
     trip_ohm = pack.cell.least_ohm * pack.series / pack.parallel
-    library_text, columns = library.text(), _columns(library, outer, p)
+    library_text, columns = library.text(), _columns(library, outer, p, pos)
+    if circuit and "ps" in circuit.mode:
+        library_text = library_text.replace("exp(", TRUE_EXP.partition("{")[0])
     for name in circuit.globals if circuit else ():  # it would capture a node inside our cells
         if name != "0" and re.fullmatch(r"\w+", name):
             library_text = re.sub(
@@ -56,13 +77,18 @@ def build_deck(
         library=library_text,
         pins=outer.values(),
         start=library.arguments(start),
-        groups=pairwise(["0", *(f"tap{s}" for s in range(1, pack.series)), f"{p}top"]),
+        groups=pairwise([neg, *(f"tap{s}" for s in range(1, pack.series)), f"{p}top"]),
         circuit=circuit,
+        pos=pos,
+        neg=neg,
+        cycler=load or replaces or (pos, neg),
+        compliance=_compliance(pack) if load else None,
         modes=modes,
+        has_modes=has_modes,
         has_ohms=any(step.ohm for step in steps),
         trip_ohm=trip_ohm,
         ambient_C=start.ambient_C,
-        options=_options(pack, bool(circuit), len(modes) > 1),
+        options=_options(pack, bool(circuit), has_modes),
         max_step_s=ODD * max_step_s,
     )
     # ngspice numbers the lines it is given, and PySpice drops empty ones.
@@ -71,8 +97,24 @@ def build_deck(
     if circuit:
         text += "".join(f"{card.text}\n" for card in circuit.cards)
         columns += circuit.probes.values()
-    sources = {Mode(mode): f"{'v' if len(modes) > 1 else 'i'}{p}{mode}" for mode in modes}
-    return Deck(text + ".end\n", p, columns, sources, trip_ohm, circuit_line)
+        columns += [(f"{p}cut", "0")] * bool(load)
+    sources = {Mode(mode): f"{'v' if has_modes else 'i'}{p}{mode}" for mode in modes}
+    deck = Deck(text + ".end\n", p, columns, sources, trip_ohm, circuit_line)
+    return (
+        deck._replace(mode=circuit.mode, is_uic=circuit.uic, is_compliant=bool(load))
+        if circuit
+        else deck
+    )
+
+
+def _compliance(pack: Pack) -> dict[str, float]:
+    """Behind the user's switches the cycler is like a real one: its current fades at two limits."""
+    return {
+        "top_V": _TOP_V * pack.series,
+        "fade_V": _FADE_V * pack.series,
+        "gap_V": _GAP_V * pack.series,
+        "idle_A": _IDLE_C_RATE * pack.rated_Ah,
+    }
 
 
 def _options(pack: Pack, has_circuit: bool, has_modes: bool) -> dict[str, float]:
@@ -88,7 +130,7 @@ def _options(pack: Pack, has_circuit: bool, has_modes: bool) -> dict[str, float]
     return newton | {"trtol": 1e-5, "chgtol": 1e24}
 
 
-def _columns(library: Library, outer: dict[str, str], p: str) -> list[tuple[str, str]]:
+def _columns(library: Library, outer: dict[str, str], p: str, pos: str) -> list[tuple[str, str]]:
     """In the order of `Layout`. Time, SOC, charge and energy are filled in by the stepper."""
 
     def node(name: str) -> str:
@@ -97,12 +139,15 @@ def _columns(library: Library, outer: dict[str, str], p: str) -> list[tuple[str,
     blocks: list[list[tuple[str, str]]] = [[], [], [], [], []]
     for place in library.wiring.places:
         inside = f"x{p}pack.x{place.name}" if library.is_pack else f"x{p}pack"
-        rise = node(f"rise_{place.name}") if library.shared_pins else f"{inside}.rise"
+        shared = library.shared_pins if library.is_pack else []
+        soc, rise = (
+            node(f"{n}_{place.name}") if n in shared else f"{inside}.{n}" for n in ("soc", "rise")
+        )
         blocks[0].append((node(place.pos), node(place.neg)))
         blocks[1].append((f"v.{inside}.vi#branch", "0"))
-        blocks[2].append((f"{inside}.soc", "0"))
+        blocks[2].append((soc, "0"))
         blocks[3].append((rise if library.pack.cell.thermal else "0", f"{p}ambient"))
         blocks[4].append((f"{inside}.ocv", node(place.neg)))
     blank = ("0", "0")
-    terminals = [blank, ("pos", "0"), (f"v{p}out#branch", "0"), blank, blank, blank]
+    terminals = [blank, (pos, outer["neg"]), (f"v{p}out#branch", "0"), blank, blank, blank]
     return terminals + [column for block in blocks for column in block]

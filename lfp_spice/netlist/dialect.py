@@ -1,7 +1,7 @@
 """How each simulator spells the few things that differ."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from lfp_spice.arrays import Array
 from lfp_spice.cell.curve import Curve
@@ -22,6 +22,8 @@ class Dialect:
     bench_options: str = ".options reltol=1e-6 abstol=1e-8"
     save: str = ".save"
     saved_node: str = "V(%s)"
+    symbol: str = ""  # the suffix of its symbol's file
+    least_step: float = 0.0  # the shortest time step of a bench, over its length
 
     def curve(
         self, curve: Curve, amps: str = "I(Vi)", soc: str = "V(soc)", clamped: str = "V(u)"
@@ -75,10 +77,14 @@ def _horner(coefficients: tuple[float, ...], argument: str) -> str:
     return text
 
 
+_NGSPICE = Dialect("ngspice", table="pwl", choose="({} ? {} : {})", checks_topology=False)
 DIALECTS = {
-    "ngspice": Dialect("ngspice", table="pwl", choose="({} ? {} : {})", checks_topology=False),
+    "ngspice": _NGSPICE,
+    "kicad": replace(_NGSPICE, symbol="kicad_sym"),
     "ltspice": Dialect(
-        "LTspice", bench_options=".options reltol=1e-6 abstol=1e-8 plotwinsize=0 numdgt=15"
+        "LTspice",
+        symbol="asy",
+        bench_options=".options reltol=1e-6 abstol=1e-8 plotwinsize=0 numdgt=15",
     ),
     "pspice": Dialect(
         "PSpice",
@@ -90,6 +96,7 @@ DIALECTS = {
         bench_options=".OPTIONS RELTOL=1e-6 ABSTOL=1e-8 NUMDGT=8",
         save=".PROBE/CSDF",
         saved_node="V([%s])",
+        least_step=1e-9,
     ),
 }
 

@@ -3,31 +3,39 @@
 import re
 from collections.abc import Sequence
 
+from lfp_spice.circuit.attached import Circuit
+from lfp_spice.circuit.cards import Card
 from lfp_spice.errors import InputError, SimulationError, suggest
-from lfp_spice.netlist.circuit import Circuit
-from lfp_spice.netlist.fragment import Card
-from lfp_spice.ngspice.locate import INSTALL_HINT
-from lfp_spice.ngspice.messages import Failure
+from lfp_spice.netlist.deck import Deck
+from lfp_spice.ngspice.locate import INSTALL_COMMANDS
+from lfp_spice.ngspice.messages import NO_CODE_MODELS, Failure
 
 _NUMERICAL = re.compile(r"(?i)timestep too small|iteration limit|stepping failed|out of range")
 _NOISE = re.compile(
     r"(?i)simulation interrupted|run simulation|awaits to be|any circuits|not parsed"
 )
+_CODE_MODELS = re.compile(
+    r"(?i)^[au]|^[efgh].*\b(poly|table ?\{)|^\.model \S+ ([vi]switch|d\b.*\b(ron|roff|vfwd)\b)"
+)
 _CIRCUIT_REMEDY = (
-    "Give switches and diodes some resistance and capacitance, slow down ideal edges, give every "
-    "node a DC path, or set a smaller --max-step."
+    "Give switches and diodes some resistance and capacitance, slow down ideal edges, or set a "
+    "smaller --max-step. If it fails at the start, try --uic."
 )
 _CELL_REMEDY = "Try --engine reference, or a load within the cell's range."
 
 
 def words(log: Sequence[str], circuit: Circuit | None) -> str:
-    lines = list(dict.fromkeys(" ".join(line.split()) for line in log if not _NOISE.search(line)))
+    """What ngspice said, in the user's names."""
+    kept = (line for line in log if not _NOISE.search(line) and line != NO_CODE_MODELS)
+    lines = list(dict.fromkeys(" ".join(line.split()) for line in kept))
     text = " | ".join(filter(None, lines if len(lines) < 9 else [*lines[:5], "...", *lines[-3:]]))
     if circuit:
-        text = re.sub(rf"(?i)[vb]?{circuit.prefix}(?:own|mid|meter)_", "", text)
-    return re.sub(r"(?i) (?:on line|line no\.) \d+(?: or its substitute)?", "", text)[:1000].rstrip(
-        "."
-    )
+        roles = "own|mid|meter|start|set|taken|[rlc]ser|[rc]par|sum\\d+"
+        text = re.sub(rf"(?i)[a-z]?{circuit.prefix}(?:{roles})_", "", text)
+        ours = rf"""(?i)(?:(?:node|instance) )?["']?[\w.]*{circuit.prefix}[\w.#]*["']?"""
+        text = re.sub(ours, "the battery or its cycler", text)
+    text = re.sub(r"(?i) (?:on line|line no\.) \d+(?: or its substitute)?", "", text)
+    return text[:1000].rstrip(".")
 
 
 def mid_run(log: Sequence[str], circuit: Circuit | None) -> SimulationError:
@@ -36,13 +44,25 @@ def mid_run(log: Sequence[str], circuit: Circuit | None) -> SimulationError:
 
 
 def at_start(
-    failure: Failure, log: Sequence[str], circuit: Circuit | None, first_line: int
+    failure: Failure, log: Sequence[str], circuit: Circuit | None, deck: Deck
 ) -> InputError | SimulationError:
-    if any(line.startswith("cannot load") for line in log):
-        return SimulationError(f"ngspice: {words(log, None)}. {INSTALL_HINT}")
+    if circuit and NO_CODE_MODELS in log and not failure.unknown_vector:
+        for needy in filter(lambda card: _CODE_MODELS.search(card.text), circuit.cards):
+            return SimulationError(
+                needy.note(
+                    "this needs ngspice's code models, which are not installed. They come with "
+                    f"the ngspice program: {INSTALL_COMMANDS}."
+                )
+            )
+    log = [line for line in log if line != NO_CODE_MODELS]
     if circuit and failure.unknown_vector:
         hint = suggest(failure.unknown_vector, failure.nodes)
         return InputError(f"Probe: no node '{failure.unknown_vector}' in {circuit.path}. {hint}")
+    if circuit:  # where the matrix is singular at a node of ours, that is only where it showed
+        ours = rf"singular matrix:.* [\w.]*{circuit.prefix}(?!own|mid|meter)"
+        log = [
+            "no operating point: iteration limit" if re.search(ours, line) else line for line in log
+        ]
     text = "\n".join(log)
     if (
         not circuit
@@ -51,7 +71,7 @@ def at_start(
     ):
         return SimulationError(f"At 0 s, {mid_run(log, circuit)}")
     problem = f"ngspice says: {words(log, circuit)}"
-    if card := _culprit(text.lower(), circuit, first_line):
+    if card := _culprit(text.lower(), circuit, deck.circuit_line):
         return card.error(f"{problem}. Correct this line.")
     return InputError(f"{circuit.path}: {problem}. Correct the circuit.")
 

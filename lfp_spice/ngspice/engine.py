@@ -5,12 +5,13 @@ from typing import Any, Self
 
 import numpy as np
 
+from lfp_spice.circuit.attached import Circuit
 from lfp_spice.engine.contract import Leg, Order, Start
 from lfp_spice.engine.extremes import Extremes
-from lfp_spice.errors import InputError
-from lfp_spice.netlist.circuit import Circuit
+from lfp_spice.errors import InputError, SimulationError
 from lfp_spice.netlist.deck import build_deck
 from lfp_spice.ngspice import diagnosis, pool
+from lfp_spice.ngspice.locate import INSTALL_HINT
 from lfp_spice.ngspice.messages import Failure, Job, Ready
 from lfp_spice.protocol.step import Mode, Step
 
@@ -45,6 +46,7 @@ class NgspiceEngine:
             has_breakpoints=bool(circuit and circuit.has_breakpoints),
             is_timed=is_timed and not (circuit or controlled),
             report_nodes=controlled,
+            folder=str(circuit.path.absolute().parent) if circuit else "",
         )
         self._circuit, self._finished = circuit, False
         self._log: list[str] = []
@@ -56,13 +58,14 @@ class NgspiceEngine:
         try:
             answer = self._ask(self._job)
             if not isinstance(answer, Ready):
-                raise diagnosis.at_start(
-                    answer, self._log, self._circuit, self._job.deck.circuit_line
-                )
+                if said := self._worker.last_words():
+                    raise SimulationError(f"ngspice could not be started: {said}. {INSTALL_HINT}")
+                raise diagnosis.at_start(answer, self._log, self._circuit, self.deck)
         except BaseException:
             self._worker.kill()
             raise
-        if self._circuit and self._log:
+        self.notes += self._circuit.notes if self._circuit else []
+        if self._circuit and diagnosis.words(self._log, self._circuit):
             self.notes.append(
                 f"{self._circuit.path}: ngspice says: {diagnosis.words(self._log, self._circuit)}"
             )

@@ -6,10 +6,8 @@ from pathlib import Path
 
 from lfp_spice.errors import SimulationError
 
-INSTALL_HINT = (
-    "Install it ('sudo apt install libngspice0' or 'brew install libngspice'), or point "
-    "NGSPICE_LIBRARY_PATH at the library."
-)
+INSTALL_COMMANDS = "'sudo apt install libngspice0 ngspice' or 'brew install libngspice ngspice'"
+INSTALL_HINT = f"Install it ({INSTALL_COMMANDS}), or point NGSPICE_LIBRARY_PATH at the library."
 _NAMES = ("libngspice.so.0", "libngspice.so", "libngspice.dylib", "ngspice.dll")
 
 
@@ -30,6 +28,23 @@ def require_library() -> str:
     if not (library := find_library()):
         raise SimulationError(f"ngspice was not found. {INSTALL_HINT}")
     return library
+
+
+def worker_environment(library: str) -> dict[str, str]:
+    """On Windows, PySpice fails without SPICE_LIB_DIR, and the DLL needs those beside it."""
+    environment = {"NGSPICE_LIBRARY_PATH": library}
+    if sys.platform == "win32":
+        folder = Path(library).parent
+        scripts = os.environ.get("SPICE_LIB_DIR", str(folder.parent / "share" / "ngspice"))
+        search = os.pathsep.join([str(folder), os.environ.get("PATH", "")])
+        environment |= {"SPICE_LIB_DIR": scripts, "PATH": search}
+    return environment
+
+
+def code_models(library: str) -> list[Path]:
+    """Where Homebrew's and Windows' packages keep them."""
+    folder = Path(library).parent
+    return sorted(folder.glob("ngspice/*.cm")) or sorted(folder.parent.glob("lib/ngspice/*.cm"))
 
 
 def _loadable(name: str) -> str | None:

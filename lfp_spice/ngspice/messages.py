@@ -5,6 +5,8 @@ from typing import NamedTuple
 from lfp_spice.netlist.deck import Deck
 from lfp_spice.pack.model import Pack
 
+NO_CODE_MODELS = "no code models"  # a line of the log
+
 
 class Job(NamedTuple):
     deck: Deck
@@ -14,6 +16,7 @@ class Job(NamedTuple):
     has_breakpoints: bool  # the user's circuit has timed sources
     is_timed: bool  # every step is a set current for a set time
     report_nodes: bool  # a controller may read any node
+    folder: str = ""  # where a code model finds the files that it reads
 
 
 class Ready(NamedTuple):

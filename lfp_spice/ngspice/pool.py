@@ -4,7 +4,7 @@ import atexit
 import os
 
 from lfp_spice.child import Child
-from lfp_spice.ngspice.locate import require_library
+from lfp_spice.ngspice.locate import require_library, worker_environment
 
 _MAX_WEAR = 300  # a run counts 1, and 1 more for every ten cells
 _MAX_IDLE = 4
@@ -26,7 +26,7 @@ def borrow() -> WorkerProcess:
         if worker.is_alive:
             return worker
         worker.kill()
-    return WorkerProcess("lfp_spice.ngspice.worker", NGSPICE_LIBRARY_PATH=require_library())
+    return WorkerProcess("lfp_spice.ngspice.worker", **worker_environment(require_library()))
 
 
 def give_back(worker: WorkerProcess, cells: int) -> None:

@@ -3,6 +3,7 @@
 import collections
 import contextlib
 import logging
+import sys
 from collections.abc import Callable, Generator, Sequence
 from typing import Any
 
@@ -10,6 +11,8 @@ import numpy as np
 from PySpice.Spice.NgSpice.Shared import NgSpiceShared, ffi
 
 from lfp_spice.arrays import Array
+from lfp_spice.ngspice.corners import Corners
+from lfp_spice.ngspice.locate import code_models
 
 # Yields the next time step. Receives whether the last was accepted, and ngspice's own proposal.
 Pacing = Generator[float, tuple[bool, float], None]
@@ -24,6 +27,7 @@ class Ngspice(NgSpiceShared):  # type: ignore[misc]
         self._names: dict[int, bytes] = {}  # of the sources, by address
         self._pacing: Pacing | None = None
         self._error: BaseException | None = None
+        self.corners = Corners([], 0.0)
         super().__init__(send_data=False)
         # PySpice leaves out the time-step callback, so register it on the same library.
         self._library = ffi.dlopen(self.library_path)
@@ -42,7 +46,6 @@ class Ngspice(NgSpiceShared):  # type: ignore[misc]
         )
         source, sync = (ffi.cast("void *", callback) for callback in (self._supply, self._sync))
         self._library.ngSpice_Init_Sync(source, source, sync, ffi.NULL, ffi.NULL)
-        self.exec_command("unset ngbehavior")  # whatever the user's .spiceinit says
         self.exec_command("set num_threads=1")
 
     def exec_command(self, command: str, join_lines: bool = True) -> str:
@@ -55,7 +58,29 @@ class Ngspice(NgSpiceShared):  # type: ignore[misc]
         self._on_message(message)
         return 0
 
-    def load(self, deck: str) -> None:
+    def has_code_models(self) -> bool:
+        """Where no start-up file loads them, as with Homebrew, look for them beside the library."""
+        if sys.platform != "linux" and not self._knows("spice2poly"):
+            for path in code_models(self.library_path):
+                self.exec_command(f'codemodel "{path.as_posix()}"')
+        return self._knows("spice2poly")
+
+    def _knows(self, device: str) -> bool:
+        return device in self._quietly("devhelp")
+
+    def listing_lines(self) -> list[str]:
+        """The loaded circuit, with its subcircuits and parameters worked out."""
+        return self._quietly("listing runnable").lower().split("\n")
+
+    def _quietly(self, command: str) -> str:
+        on_message, self._on_message = self._on_message, lambda message: None
+        answer = self.exec_command(command)
+        self._on_message = on_message
+        return answer
+
+    def load(self, deck: str, mode: str) -> None:
+        # Whatever the user's .spiceinit says.
+        self.exec_command(f"set ngbehavior={mode}" if mode else "unset ngbehavior")
         with contextlib.suppress(NameError):
             self.load_circuit(deck)
 
@@ -72,6 +97,7 @@ class Ngspice(NgSpiceShared):  # type: ignore[misc]
         """Without this, a later failed load would silently run this circuit again."""
         for command in ("delete all", "destroy all", "remcirc"):
             self.exec_command(command)
+        self.corners = Corners([], 0.0)
         self.inputs.clear()
         self._names.clear()
 
@@ -81,7 +107,10 @@ class Ngspice(NgSpiceShared):  # type: ignore[misc]
         if self._pacing and (redo or place == 0):  # about to try a step, anew or again
             self.time_s, self.inputs[self._tick] = time_s, 1 - self.inputs[self._tick]
             try:
-                step_s[0] = self._pacing.send((not redo, step_s[0]))
+                proposed_s = step_s[0]
+                if not redo and time_s + proposed_s > self.corners.next_s:
+                    proposed_s = min(proposed_s, self.corners.until_s(time_s))
+                step_s[0] = self._pacing.send((not redo, proposed_s))
             except BaseException as error:  # a callback would swallow it
                 self._pacing = None
                 self._error = None if isinstance(error, StopIteration) else error

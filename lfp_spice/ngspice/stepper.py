@@ -144,7 +144,8 @@ class Stepper:
 
     def _may_fold(self) -> bool:
         mode = self._inputs.load.mode
-        return mode is Mode.POWER or (mode is Mode.SOURCE and not self._job.has_circuit)
+        is_stiff_power = mode is Mode.POWER and not self._job.deck.is_compliant
+        return is_stiff_power or (mode is Mode.SOURCE and not self._job.has_circuit)
 
     def _find_branch(self) -> Steps:
         """Where the drop falls with current, a hold's solution can vanish. Find the next."""

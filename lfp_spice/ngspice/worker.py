@@ -3,14 +3,16 @@
 import contextlib
 import os
 import re
+from pathlib import Path
 
 import numpy as np
 
 from lfp_spice.arrays import Array
 from lfp_spice.child import Channel, to_parent
 from lfp_spice.engine.contract import Order
+from lfp_spice.ngspice.corners import Corners
 from lfp_spice.ngspice.inputs import Inputs
-from lfp_spice.ngspice.messages import Failure, Job, Ready
+from lfp_spice.ngspice.messages import NO_CODE_MODELS, Failure, Job, Ready
 from lfp_spice.ngspice.shared import Ngspice, Pacing
 from lfp_spice.ngspice.stepper import Stepper
 
@@ -39,11 +41,16 @@ class Worker:
 
     def serve(self, job: Job) -> None:
         self._logged, self._stepper, self._finished = 0, None, False
-        self._spice.load(job.deck.text)
+        os.environ["NGSPICE_INPUT_DIR"] = job.folder
+        if job.has_circuit and not self._spice.has_code_models():
+            self._channel.send(NO_CODE_MODELS)
+        self._spice.load(job.deck.text, job.deck.mode)
+        listing = self._spice.listing_lines() if job.has_breakpoints else []
+        corners = Corners(listing, job.max_step_s)
         inputs = Inputs(self._spice.inputs, job.deck)
         failure = Failure()
         try:
-            self._spice.run_paced(self._pacing(job, inputs), f"v{job.deck.prefix}tick")
+            self._spice.run_paced(self._pacing(job, inputs, corners), f"v{job.deck.prefix}tick")
         except RuntimeError as error:
             self._channel.send(str(error))
         except LookupError as error:
@@ -54,9 +61,9 @@ class Worker:
             self._channel.send(failure)
         self._spice.unload()
 
-    def _pacing(self, job: Job, inputs: Inputs) -> Pacing:
+    def _pacing(self, job: Job, inputs: Inputs, corners: Corners) -> Pacing:
         _, proposed_s = yield 0.0
-        if not job.has_circuit:  # no operating point was solved, so make a first point
+        if job.deck.is_uic:  # no operating point was solved, so make a first point
             step_s = min(proposed_s, 1e-10)
             while not (answer := (yield step_s))[0]:
                 step_s /= 4
@@ -64,6 +71,7 @@ class Worker:
         # ngspice may use a transient to find its operating point.
         while not self._spice.has_point():
             _, proposed_s = yield proposed_s
+        self._spice.corners = corners
         columns, nodes = self._columns(job)
         self._channel.send(Ready(nodes))
         stepper = Stepper(
@@ -97,11 +105,10 @@ class Worker:
 def main() -> None:
     channel = to_parent()
     with contextlib.suppress(EOFError):
-        try:
-            worker = Worker(channel)
-        except OSError as error:
-            channel.send(f"cannot load {os.environ['NGSPICE_LIBRARY_PATH']}: {error}")
-            return
+        worker = Worker(channel)
+        # Some device models write a log where they run. In a folder that is gone, they cannot.
+        with contextlib.suppress(OSError):
+            Path.cwd().rmdir()
         while True:
             worker.serve(channel.receive())
 

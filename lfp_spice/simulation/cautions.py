@@ -63,7 +63,8 @@ def about_run(pack: Pack, extremes: Extremes, steps: Sequence[StepResult]) -> It
 
 def about_guard(steps: Sequence[StepResult]) -> Iterator[str]:
     """For a run whose circuit or controller may have been meant to act first."""
-    if ended := [s for s in steps if s.reason not in ("duration", "condition", "power limit")]:
+    others = ("duration", "condition", "power limit", "cut off")
+    if ended := [step for step in steps if step.reason not in others]:
         yield (
             f"Step {ended[0].number} ({ended[0].text}) was ended by the cell's own limit: "
             f"{ended[0].detail}. To leave that to your circuit or controller, give --past-limits "

@@ -85,7 +85,7 @@ class ControlLoop:
     ) -> None:
         self.layout, self.shape = Layout(pack.size), (4, pack.series, pack.parallel)
         self.node_columns = {"v(pos)": VOLTAGE}
-        self.node_columns |= {s.lower(): self.layout.width + i for i, s in enumerate(signals)}
+        self.node_columns |= {s.lower(): self.layout.width + i for i, s in enumerate(signals) if s}
         self.current_A: float | None = None
         self._controller, self.period_s, self._calls = controller, period_s, 0
         bleeds = [f"bleed{s + 1}" for s in range(pack.series)] if pack.bleed_ohm else []

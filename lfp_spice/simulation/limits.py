@@ -114,7 +114,7 @@ def _until(
 
 def limiting_cell(limit: Limit, row: Array) -> int | None:
     """The cell that met the limit (of equals, the first), or None for a value of the pack's."""
-    if limit.columns.start <= ENERGY:
+    if limit.columns.start <= ENERGY or limit.reason == "cut off":
         return None
     values = row[limit.columns] * (-limit.side if limit.every else limit.side)
     return int(np.argmax(values >= values.max() - limit.resolution))

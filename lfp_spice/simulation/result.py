@@ -21,7 +21,7 @@ class StepResult:
     text: str
     start_s: float
     duration_s: float
-    reason: str  # duration, condition, empty, full, low voltage, high voltage, too hot, power limit
+    reason: str  # duration, condition, or the limit, such as empty, too hot or cut off
     detail: str  # the same in words, with the threshold
     cell: str | None  # the cell that ended the step, such as 's2p1'
     charge_Ah: float

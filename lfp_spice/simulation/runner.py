@@ -34,6 +34,8 @@ from lfp_spice.simulation.schedule import Schedule, horizon_s
 Progress = Callable[[float, str], None]  # the fraction done, and a few words
 RowPlan = Callable[[Step], tuple[RowTimes, Array | None]]
 
+_GRACE_S = 0.1  # for an open protector to notice a new load, and close
+
 
 class Runner:
     def __init__(
@@ -53,6 +55,12 @@ class Runner:
         self._control, self._progress = control, progress
         self._step_start_s = 0.0
         self._now: Array | None = None
+        self._cut_off: tuple[Limit, ...] = ()
+
+    def watch_for_cut_off(self, column: int) -> None:
+        """End a step once this column says that the circuit has stopped its current."""
+        detail = "the circuit cut the current off"
+        self._cut_off = (Limit(slice(column, column + 1), 0.5, 1, 1e-3, "cut off", detail),)
 
     def run(self, steps: Sequence[Step], notes: Sequence[str], has_circuit: bool) -> Result:
         recorder, warnings = self._recorder, [*notes, *cautions.about_start(self._start)]
@@ -87,7 +95,13 @@ class Runner:
         leg = self._advance(Order(0.0, row_times, self._load(step), limits=()))
         limits = step_limits(step, pack, leg.now, self._guard)
         order, reached_s = Order(end_s, limits=limits), 0.0
+        waiting, grace_s = self._cut_off, _GRACE_S + (control.period_s if control else 0)
         while leg.stop is None and reached_s < end_s:
+            if waiting and reached_s < grace_s:
+                order = order._replace(end_s=min(end_s, grace_s))
+            elif waiting:
+                limits, waiting = limits + waiting, ()
+                order = order._replace(limits=limits)
             if control:
                 order = self._controlled(control, step, leg.now, reached_s, order)
             leg, reached_s = self._advance(order), order.end_s
@@ -139,7 +153,8 @@ class Runner:
         if leg.stop == POWER_LIMIT:
             reason, detail = "power limit", "cannot give this power"
         elif leg.stop is not None:
-            limit = limits[leg.stop]
+            is_cut = [limit for limit in self._cut_off if leg.now[limit.columns] > limit.threshold]
+            limit = is_cut[0] if is_cut else limits[leg.stop]  # which a taper would also meet
             reason, detail, cell = limit.reason, limit.detail, limiting_cell(limit, leg.now)
         now = leg.now[: ENERGY + 1].tolist()
         result = StepResult(

@@ -6,11 +6,11 @@ from collections.abc import Sequence
 
 from lfp_spice.arrays import Array
 from lfp_spice.cell.model import COLDEST_C
-from lfp_spice.engine.contract import Engine, Start
+from lfp_spice.circuit.attached import Attachment, Circuit
+from lfp_spice.engine.contract import Engine, Layout, Start
 from lfp_spice.engine.row_times import RowTimes
 from lfp_spice.errors import InputError, suggest, warn
 from lfp_spice.files.text import PathLike, write_text
-from lfp_spice.netlist.circuit import Circuit
 from lfp_spice.ngspice.engine import NgspiceEngine
 from lfp_spice.ngspice.locate import INSTALL_HINT, find_library
 from lfp_spice.pack.model import Battery, as_pack
@@ -70,6 +70,11 @@ def simulate(
     per_cell: bool = False,
     circuit: PathLike | None = None,
     probes: Sequence[str] = (),
+    replace: str | None = None,
+    circuit_dialect: str | None = None,
+    load_at: str | Sequence[str] | None = None,
+    state_pins: bool = False,
+    uic: bool = False,
     controller: Controller | PathLike | None = None,
     control_period_s: float = 1.0,
     max_step_s: float | None = None,
@@ -88,8 +93,15 @@ def simulate(
         period_s=period_s,
         guard=Guard.of(limits, past_limits),
         per_cell=per_cell,
-        circuit=circuit,
-        probes=probes,
+        circuit=Attachment.of(
+            circuit,
+            probes,
+            replace=replace,
+            dialect=circuit_dialect,
+            load_at=load_at,
+            state_pins=state_pins,
+            uic=uic,
+        ),
         controller=controller,
         control_period_s=control_period_s,
         max_step_s=max_step_s,
@@ -109,8 +121,7 @@ def run(
     period_s: float | None = None,
     guard: Guard = Guard.ALL,
     per_cell: bool = False,
-    circuit: PathLike | None = None,
-    probes: Sequence[str] = (),
+    circuit: Attachment | None = None,
     controller: Controller | PathLike | None = None,
     control_period_s: float = 1.0,
     max_step_s: float | None = None,
@@ -129,10 +140,7 @@ def run(
     ):
         if seconds is not None:
             checked_duration_s(seconds, f"The {name} of {seconds} s")
-    probes = [probes] if isinstance(probes, str) else probes
-    probes = list(dict.fromkeys(p if "(" in p else f"v({p})" for p in probes))
-    if probes and not circuit:
-        raise InputError("Probes measure a circuit. Give --circuit too.")
+    probes = circuit.probes if circuit else ()
     engine = choose_engine(engine, needs_ngspice=bool(circuit or save_deck))
     schedule = Schedule(protocol, pack, period_s, per_cell, dense=bool(circuit))
     if controller and schedule.total_s / control_period_s > MAX_CONTROL_CALLS:
@@ -140,7 +148,7 @@ def run(
             f"The controller would be called over the limit of {MAX_CONTROL_CALLS:,} times. "
             "Give a longer --control-period."
         )
-    attached = Circuit(circuit, pack, probes, bool(controller)) if circuit else None
+    attached = Circuit(circuit, pack, bool(controller)) if circuit else None
     control_function = load_controller(controller) if controller else None
     with contextlib.ExitStack() as stack:
         solver: Engine
@@ -153,6 +161,7 @@ def run(
             if save_deck:
                 write_text(save_deck, solver.deck.text)
             stack.enter_context(solver)
+            signals += [""] * bool(attached and attached.load)  # the share that is cut off
             signals, notes = signals + [f"v({node})" for node in solver.nodes], solver.notes
         control = None
         if control_function:
@@ -160,6 +169,8 @@ def run(
             control = ControlLoop(control_function, control_period_s, pack, sources, signals)
         recorder = Recorder(pack, engine, per_cell, probes)
         runner = Runner(solver, start, recorder, schedule, guard, control, progress, rows)
+        if attached and attached.load:
+            runner.watch_for_cut_off(Layout(pack.size).width + len(probes))
         return runner.run(protocol, notes, bool(attached))
 
 

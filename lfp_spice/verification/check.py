@@ -1,9 +1,10 @@
 """`cross_check`: the same job in two solvers that share nothing but the parameters."""
 
+import dataclasses
 import functools
 from collections.abc import Sequence
-from dataclasses import replace
 
+from lfp_spice.circuit.attached import Attachment
 from lfp_spice.engine.row_times import RowTimes
 from lfp_spice.errors import InputError, warn
 from lfp_spice.exporting.export import solve_bench
@@ -35,6 +36,11 @@ def cross_check(
     per_cell: bool = False,
     circuit: PathLike | None = None,
     probes: Sequence[str] = (),
+    replace: str | None = None,
+    circuit_dialect: str | None = None,
+    load_at: str | Sequence[str] | None = None,
+    state_pins: bool = False,
+    uic: bool = False,
     controller: Controller | PathLike | None = None,
     control_period_s: float = 1.0,
     max_step_s: float | None = None,
@@ -49,12 +55,21 @@ def cross_check(
     start, protocol = make_start(battery, soc, ambient_C, hysteresis), parse_protocol(steps)
     tolerances, series = tolerances or Tolerances(), start.pack.series
     guard = Guard.of(limits, past_limits)
+    attachment = Attachment.of(
+        circuit,
+        probes,
+        replace=replace,
+        dialect=circuit_dialect,
+        load_at=load_at,
+        state_pins=state_pins,
+        uic=uic,
+    )
     if against is not None:
         if circuit or controller:
             raise InputError("A bench has no circuit or controller. Drop them, or drop --against.")
         paired, reference = pairing.against_file(solve_bench(start, protocol, guard), against)
         if guard is not Guard.NONE:  # the replay knows no limits
-            reference = replace(reference, out_of_range=())
+            reference = dataclasses.replace(reference, out_of_range=())
         method = f"{against} against the reference solver, at {len(paired.time_s):,} of its points"
         return Comparison(method, judge(paired, series, tolerances), (), reference, None, paired)
 
@@ -72,8 +87,7 @@ def cross_check(
     )
     ngspice = solve(
         engine="ngspice",
-        circuit=circuit,
-        probes=probes,
+        circuit=attachment,
         max_step_s=max_step_s,
         save_deck=save_deck,
         rows=(lambda step: (RowTimes(), None)) if circuit else None,

@@ -109,7 +109,8 @@ def _csdf(text: str) -> tuple[list[str], Array]:
             continue
         body, end, _ = body.partition("#;")
         quoted, *points = body.split("#C")
-        names = ["time", *re.findall(r"'([^']*)'", quoted)]
+        # A semicolon joins the names of one column, each in quotes of its own.
+        names = ["time", *re.findall(r"'([^']*)'", re.sub(r"'\s*;\s*'", ";", quoted))]
         rows = [re.sub(r":\w+", "", point).split() for point in points]
         if not end or any(len(row) != len(names) + 1 for row in rows):
             raise ValueError(_TRUNCATED)

@@ -1,5 +1,8 @@
 """Exported benches, run unchanged in simulators other than our engine."""
 
+import re
+
+import numpy as np
 import pytest
 from cells import BUILTIN, follow
 from simulators import run_neospice, run_ngspice
@@ -60,3 +63,13 @@ def test_lynch_low_end_agrees_in_psa_mode(tmp_path):
     bench = lfp.export("anr26650m1a", tmp_path, steps, dialect="pspice", soc=0.85)[-1]
     run_ngspice(bench, tmp_path / "out.raw", "psa")
     assert_agrees("anr26650m1a", steps, tmp_path / "out.raw")
+
+
+def test_a_long_pspice_bench_has_no_edge_near_its_least_time_step(tmp_path):
+    steps = ["Discharge at C/100 for 3 days", "Discharge at 1C for 10 s", "Rest for 30 days"]
+    bench = lfp.export("lfp-18ah", tmp_path, steps, dialect="pspice")[-1].read_text()
+    wave = re.search(r"(?s)Iload load 0 PWL\((.*?)\)", bench)[1].replace("\n+", " ")
+    time_s = np.array(wave.split()[::2], float)
+    assert np.diff(time_s).min() > 10 * time_s[-1] / 1e9
+    with pytest.warns(lfp.ModelWarning, match="PSpice may stop"):
+        lfp.export("lfp-18ah", tmp_path, ["Rest for 1 ms", *steps], dialect="pspice")

@@ -207,7 +207,7 @@ def test_a_bad_name_is_refused(name, tmp_path):
     assert not list(tmp_path.iterdir())
 
 
-@pytest.mark.parametrize("dialect", DIALECTS)
+@pytest.mark.parametrize("dialect", [*DIALECTS, "kicad"])
 def test_ready_made_netlists_are_current(dialect, tmp_path):
     for name in [*BUILTIN, "lfp_generic"]:
         lfp.export(name, tmp_path, dialect=dialect)

@@ -1,5 +1,6 @@
 """The caller survives whatever happens to ngspice, and leaves nothing behind."""
 
+import os
 import signal
 import subprocess
 import sys
@@ -12,7 +13,7 @@ from cells import follow, simple_cell
 
 import lfp_spice as lfp
 from lfp_spice.netlist.library import Library
-from lfp_spice.ngspice import pool
+from lfp_spice.ngspice import locate, pool
 
 STEP = "Discharge at 1 A for 10 s"
 
@@ -31,10 +32,10 @@ def workers(parent=None):
     [
         ("lfp_battery pos", "other pos"),
         ("{capacity_scale}", "{nan}"),
-        (" 0,3, 1,", " 5,3, 1,"),
+        ("pwl(", "pwm("),
         (".subckt", ".include gone\n.subckt"),
     ],
-    ids=["unknown subcircuit", "undefined parameter", "unsorted table", "missing include"],
+    ids=["unknown subcircuit", "undefined parameter", "unknown function", "missing include"],
 )
 def test_a_bad_deck_fails_and_never_returns_the_run_before(monkeypatch, damage):
     assert first_volts() == pytest.approx(3.47)
@@ -103,6 +104,40 @@ def test_stopping_the_command_leaves_no_process(write, how):
         ):
             return
     pytest.fail("the worker outlived the command")
+
+
+def test_a_worker_that_cannot_start_says_why(write, monkeypatch):
+    monkeypatch.setattr(pool, "_idle", [])
+    monkeypatch.setenv("NGSPICE_LIBRARY_PATH", write("libngspice.so", "not a library"))
+    with pytest.raises(lfp.SimulationError, match=r"could not be started: OSError.*libngspice\.so"):
+        first_volts()
+    write("broken/PySpice/__init__.py", "raise ImportError('cffi is missing')")
+    monkeypatch.syspath_prepend("broken")
+    with pytest.raises(lfp.SimulationError, match="ImportError: cffi is missing"):
+        first_volts()
+
+
+def test_pyspices_branch_for_windows_gets_what_it_needs(write, monkeypatch):
+    """Only that branch is forced. The library is still this system's."""
+    library = locate.require_library()
+    with monkeypatch.context() as patch:
+        patch.setattr(sys, "platform", "win32")
+        patch.delenv("SPICE_LIB_DIR", raising=False)
+        environment = locate.worker_environment(library)
+    code = (
+        "from PySpice.Config import ConfigInstall as c; type(c.OS).on_windows = True;"
+        "from lfp_spice.ngspice.shared import Ngspice; Ngspice(lambda message: None)"
+    )
+    subprocess.run([sys.executable, "-c", code], env=os.environ | environment, check=True)
+
+
+def test_missing_code_models_are_named(monkeypatch, tmp_path):
+    monkeypatch.setattr(pool, "_idle", [])
+    monkeypatch.setenv("SPICE_SCRIPTS", str(tmp_path))
+    (tmp_path / "spinit").write_text("* loads no code model\n")
+    with pytest.raises(lfp.SimulationError, match=r"line 2: .*code models.*libngspice0 ngspice"):
+        lfp.simulate("2Ah", STEP, circuit="R1 a 0 1k\nE1 a 0 POLY(1) pos 0 0 2")
+    assert not lfp.simulate("2Ah", STEP, circuit="R1 pos 0 10").warnings
 
 
 def test_without_ngspice(cli, monkeypatch):

@@ -75,3 +75,16 @@ def test_real_files_show_their_rc_circuit(data):
         np.testing.assert_allclose(traces["v(out)"], -np.expm1(-traces["time"] / 1e-3), atol=0.01)
         with pytest.raises(lfp.InputError, match="not our bench"):
             lfp.cross_check(JOB[0], JOB[1:], against=path)
+
+
+def test_csdf_joins_the_names_of_one_column(write):
+    head = "#H\nSOURCE='PSPICE' ANALYSIS='Transient Analysis'\n"
+    head += "#N \n'V(A)';'V1(R1)';\n'V(R1:1)' 'I(R1)'\n"
+    rows = "#C 0.0E00 2\n3.3E00:1 1.0E00:2\n#C 1.0E00 2\n3.2E00:1 2.0E00:2\n#;\n"
+    traces = read_waveforms(write("a.csd", head + rows))
+    assert [traces[name][1] for name in ("v(a)", "v1(r1)", "v(r1:1)", "i(r1)")] == [
+        3.2,
+        3.2,
+        3.2,
+        2,
+    ]

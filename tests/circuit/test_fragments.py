@@ -1,12 +1,8 @@
-from pathlib import Path
-
 import numpy as np
 import pytest
-from cells import BUILTIN, simple_cell
+from cells import BUILTIN, STIFF
 
 import lfp_spice as lfp
-
-STIFF = simple_cell(rc=[], ocv_V=3.0, r0_ohm=1e-3)  # nearly an ideal 3 V
 
 
 @pytest.mark.parametrize("name", BUILTIN)
@@ -49,7 +45,8 @@ def test_includes_models_subcircuits_and_taps(write):
     )
     write(
         "top.cir",
-        "* a comment\n.include 'parts/clamp.inc'\nX1 tap2 tap1 clamp\nR9 tap3 0 1e9\n.end\nignored",
+        "* a comment\n.include 'parts/clamp.inc'\nX1 tap2 tap1 clamp\nR9 tap3 0 1e9\n"
+        ".temp 27\n.end\nignored",
     )
     result = lfp.simulate(lfp.Pack(STIFF, 3), "Rest for 1 s", circuit="top.cir", per_cell=True)
     amps = result.cells.current_A[-1].ravel()
@@ -87,11 +84,10 @@ def test_names_that_clash_with_ours_do_no_harm(write):
 @pytest.mark.parametrize(
     ("line", "words"),
     [
-        ("X1 pos 0 nothing", "unknown subckt"),
+        ("X1 pos 0 nothing", "subcircuit 'nothing'"),
         ("D1 pos 0 nomodel", "model"),
         ("R2 pos 0 {missing}", "missing"),
         ("R2 pos 0 abc", "abc"),
-        ("B1 a 0 V=pwl(time, 1,1, 0,0)", "(?i)pwl"),
         ("B1 a 0 V=nosuch(3)", "nosuch"),
         ("V1 x 0 1\nV2 x 0 2", "singular"),
         ("Q1 pos", "(?i)q1"),
@@ -106,35 +102,6 @@ def test_an_error_names_the_users_file_and_line(write, line, words):
     with pytest.raises(lfp.InputError, match=r"^c\.cir, line 4: ") as caught:
         lfp.simulate("lfp-18ah", "Rest for 1 s", circuit="c.cir")
     assert caught.match(words)
-
-
-@pytest.mark.parametrize("included", [False, True])
-@pytest.mark.parametrize(
-    "text",
-    [
-        ".control\nshell touch ran\n.endc",
-        " .CONTROL\nshell touch ran",
-        ".tran 1 2",
-        ".op",
-        ".options a=`touch ran`",
-    ],
-)
-def test_commands_and_analyses_are_refused(write, text, included):
-    write("inner.cir", f"R1 pos 0 10\n{text}\n")
-    with pytest.raises(lfp.InputError, match=r"inner\.cir, line 2: .*Remove it"):
-        lfp.simulate(
-            "lfp-18ah",
-            "Rest for 1 s",
-            circuit=write("c.cir", ".inc inner.cir") if included else "inner.cir",
-        )
-    assert not Path("ran").exists()
-
-
-def test_a_command_in_a_comment_never_reaches_ngspice(write, tmp_path):
-    write("c.cir", f"*# shell touch {tmp_path}/ran\nR1 pos 0 10")
-    lfp.simulate("lfp-18ah", "Rest for 1 s", circuit="c.cir", save_deck="deck.cir")
-    deck = Path("deck.cir").read_text()
-    assert "R1 pos 0 10" in deck and "shell" not in deck and not Path("ran").exists()
 
 
 @pytest.mark.parametrize(
