@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from lfp_spice.circuit.cards import ENCRYPTED, Card, cards_of
-from lfp_spice.circuit.parts import nodes_of
+from lfp_spice.circuit.parts import definitions, nodes_of
 from lfp_spice.circuit.values import number
 from lfp_spice.errors import InputError
 from lfp_spice.files.text import PathLike, decode, read_text
@@ -147,7 +147,7 @@ def _has_title(cards: list[Card]) -> bool:
         return False
     if not any(card.word in (".end", *_BLOCKS) or _SKIPPED.fullmatch(card.word) for card in cards):
         return False
-    known, is_command = {"0", "gnd", "pos"}, False
+    known, is_command = {"0", "gnd", "pos", *definitions(cards)}, False
     for card in cards[1:]:
         is_command = card.word in _BLOCKS or (is_command and card.word not in _BLOCKS.values())
         if not (is_command or card.word[0] == "."):
@@ -155,7 +155,7 @@ def _has_title(cards: list[Card]) -> bool:
     leads = {word for word in cards[0].words[1:3] if word in known or re.fullmatch(r"tap\d+", word)}
     has_value = any(word == "#" or number(word) is not None for word in cards[0].words[3:])
     is_named = re.fullmatch(r"[a-z]\S*", cards[0].word)
-    return not is_named or len(cards[0].words) < 4 or len(leads) + has_value < 2
+    return not is_named or len(leads) + has_value < 2
 
 
 def _section(cards: list[Card], name: str, path: Path) -> list[Card]:

@@ -22,7 +22,8 @@ class Wiring:
         for card, nodes in self.leads.items():
             for node in nodes:
                 self.on["0" if node in GROUND else node].append(card)
-        self.sensed = {node: card for card in self.leads for node in sensed_nodes(card)}
+        sensed = {node: card for card in self.leads for node in sensed_nodes(card)}
+        self.sensed = {node: card for node, card in sensed.items() if "." not in node}  # x1.inside
         self._globals = {n for card in cards if card.word == ".global" for n in card.words[1:]}
         self._held = {node for card in cards if card.word == ".ic" for node in sensed_nodes(card)}
 

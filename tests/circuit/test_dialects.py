@@ -1,4 +1,4 @@
-"""LTspice's and PSpice's syntax means what it means there. Values are from their manuals."""
+"""LTspice's and PSpice's syntax means what it means there."""
 
 import numpy as np
 import pytest

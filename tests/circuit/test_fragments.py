@@ -162,3 +162,10 @@ def test_ic_sets_one_element_and_leaves_the_rest_at_the_operating_point(write):
     result = lfp.simulate(STIFF, "Rest for 1 s", circuit="c.cir", probes=["i(L1)", "b"])
     assert (result.voltage_V[0], result.probes["v(b)"][0]) == pytest.approx((3, 2), abs=1e-3)
     np.testing.assert_allclose(result.probes["i(L1)"], 1 - 0.8 * np.exp(-result.time_s), atol=5e-4)
+
+
+def test_a_short_first_line_is_no_title_and_a_subcircuits_node_may_be_read():
+    circuit = "Vs pos a\nX1 a half\nB1 pos 0 I=V(x1.m)\n"
+    circuit += ".subckt half t\nR1 t m 3\nR2 m 0 3\n.ends\n.end"
+    result = lfp.simulate(STIFF, "Rest for 1 s", circuit=circuit)
+    assert result.current_A[-1] == pytest.approx(2, rel=1e-3) and not result.warnings
