@@ -10,6 +10,10 @@ class InputError(ValueError):
     """A file, step or argument is wrong. The message names the cause and the remedy."""
 
 
+class ConflictError(InputError):
+    """A file contradicts itself, so no other way of reading it should be tried."""
+
+
 class SimulationError(RuntimeError):
     """A run could not finish. `partial` is the `Result` up to that point, if there is one."""
 

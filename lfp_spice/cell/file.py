@@ -10,8 +10,9 @@ import tomli_w
 from lfp_spice.cell.model import Cell, LynchCell, TheveninCell
 from lfp_spice.cell.typical import typical_cell
 from lfp_spice.errors import InputError, suggest
-from lfp_spice.files.text import PathLike, read_text, write_text
+from lfp_spice.files.text import PathLike, read_text
 from lfp_spice.files.toml import FORMAT, MAX_MB, convert, read_toml, take
+from lfp_spice.files.writing import write_text
 
 _BUILTIN = Path(__file__).parent / "builtin"
 _MODELS: dict[str, type[Cell]] = {"thevenin": TheveninCell, "lynch": LynchCell}

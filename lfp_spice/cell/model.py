@@ -23,6 +23,7 @@ ZERO_CELSIUS_K = 273.15
 COLDEST_C = -100.0  # temperature factors hold their value below this
 HYSTERESIS_TAPER = 0.1  # h slows to a halt over this last stretch before -1 or 1
 LAG_LINEAR_C_RATE = 0.1  # below about this rate, a lag is in proportion to the current
+_CLEAR_RISE, _ABSURD_RISE = 3, 20  # R0 over its least; a real cell's at most doubles above 20 % SOC
 
 
 def checked_name(name: str) -> str:
@@ -207,6 +208,16 @@ class TheveninCell(_Common, frozen=True, kw_only=True):
         return min(taus_s, default=math.inf)
 
     @property
+    def soars_below_soc(self) -> float | None:
+        """Where R0 begins to rise as no real cell's does: a flaw of some published tables."""
+        soc, r0_ohm = self.r0_ohm.over_soc()
+        rise = r0_ohm[:, 0] / r0_ohm[:, 0].min()
+        if not (rise[(soc >= 0.2) & (soc < 0.5)] > _ABSURD_RISE).any():
+            return None
+        grid = np.linspace(0, 1, 21)
+        return float(grid[np.interp(grid, soc, rise) > _CLEAR_RISE].max())
+
+    @property
     def soc_range(self) -> tuple[float, float]:
         """The range that every table covers."""
         axes = [curve.soc for curve in self.curves().values() if len(curve.soc) > 1]
@@ -257,6 +268,7 @@ class LynchCell(_Common, frozen=True, kw_only=True):
     model: ClassVar[str] = "lynch"
     hysteresis: ClassVar[None] = None
     lags: ClassVar[tuple[Lag, ...]] = ()
+    soars_below_soc: ClassVar[None] = None
     soc_range: ClassVar[tuple[float, float]] = (0.0, 1.0)
 
     capacity_Ah: Positive

@@ -53,7 +53,8 @@ class Attachment:
 class Circuit:
     def __init__(self, given: Attachment, pack: Pack, controlled: bool) -> None:
         netlist = Netlist(given.source)
-        self.path, self.state_pins = netlist.path, given.state_pins
+        self.path, self.files = netlist.path, list(netlist.sources)
+        self.state_pins = given.state_pins
         self.uic = given.uic or "uic" in netlist.transient
         cards = parts.in_use(_with_stepped_parameters(netlist))
         parts.require_models(cards, netlist.missing)

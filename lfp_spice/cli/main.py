@@ -1,5 +1,6 @@
 """The `lfp-spice` command: its subcommands, warnings and exit statuses."""
 
+import errno
 import sys
 import traceback
 import warnings
@@ -47,6 +48,10 @@ def _leave(status: int, message: str) -> NoReturn:
     sys.exit(status)
 
 
+def _message(error: Exception) -> str:
+    return " ".join([f"Error: {error}", *getattr(error, "__notes__", ())])
+
+
 def _users_traceback(error: Exception) -> str:
     """From the first frame in the user's controller. With none, the fault is ours: show all."""
     ours = (str(Path(__file__).parents[1]), str(Path(click.__file__).parent))
@@ -65,10 +70,12 @@ def main(arguments: list[str] | None = None) -> None:
             error.show()
             sys.exit(BAD_INPUT)
         except InputError as error:
-            _leave(BAD_INPUT, f"Error: {error}")
+            _leave(BAD_INPUT, _message(error))
         except SimulationError as error:
-            _leave(FAILED, f"Error: {error}")
+            _leave(FAILED, _message(error))
         except (click.Abort, KeyboardInterrupt):
             _leave(INTERRUPTED, "Interrupted.")
         except Exception as error:
+            if getattr(error, "errno", None) == errno.ENOSPC and not hasattr(error, "partial"):
+                _leave(BAD_INPUT, "Error: cannot write the report, as the disk is full.")
             _leave(FAILED, _users_traceback(error).rstrip())

@@ -8,13 +8,20 @@ import click
 
 import lfp_spice as lfp
 from lfp_spice.cell.file import builtin_names, cell_text, save_cell
+from lfp_spice.cell.model import Cell
 from lfp_spice.cli import options, reports
 from lfp_spice.cli.progress import progress_bar
 from lfp_spice.errors import InputError
 from lfp_spice.exporting.export import GENERIC_ALONE, is_generic
+from lfp_spice.files.writing import require_distinct
 from lfp_spice.fitting.datasheet import DC_PULSE_S, Datasheet
 from lfp_spice.fitting.fit import read_tests
 from lfp_spice.measurement.validation import Validations
+
+
+def _about(cell: Cell) -> str:
+    soc = cell.soars_below_soc
+    return cell.description + (f"; resistance soars below {soc:.0%} SOC" if soc else "")
 
 
 @click.command()
@@ -29,7 +36,7 @@ def cells(name: str | None, plot: str | None) -> None:
         rows = [
             ("100Ah", "Thevenin", "any", "A typical LFP cell of any capacity: 3.2Ah, 280Ah, ...")
         ]
-        rows += [(c.name, c.model.capitalize(), f"{c.rated_Ah:g}", c.description) for c in listed]
+        rows += [(c.name, c.model.capitalize(), f"{c.rated_Ah:g}", _about(c)) for c in listed]
         click.echo(reports.table(("Name", "Model", "Ah", "Description"), rows, "<<><"))
         return
     if plot:
@@ -53,6 +60,7 @@ def cells(name: str | None, plot: str | None) -> None:
 @click.option("--name", help="Of the subcircuit and the files.  [default: the cell's]")
 @click.option("--state-pins", is_flag=True, help="Add pins for SOC and temperature.")
 @click.option("--taps", is_flag=True, help="Add a pin between each two series groups.")
+@click.option("--force", is_flag=True, help="Also replace files that lfp-spice did not write.")
 @options.battery
 @options.past_limits
 def export(cell: str, pack: str | None, seed: int | None, **given: Any) -> None:
@@ -88,7 +96,7 @@ def export(cell: str, pack: str | None, seed: int | None, **given: Any) -> None:
 @options.as_json
 def datasheet(output: str, name: str | None, plot: str | None, as_json: bool, **given: Any) -> None:
     """Set the typical cell to a datasheet's figures."""
-    options.require_distinct([output, plot], [])
+    require_distinct([output, plot], [])
     cell = lfp.datasheet_cell(name=name or Path(output).stem, **given)
     save_cell(cell, output)
     reports.show(Datasheet(cell, given), reports.datasheet, as_json, plot)
@@ -143,7 +151,7 @@ def _read(
 @options.as_json
 def fit(data: Sequence[str], output: str, plot: str | None, as_json: bool, **given: Any) -> None:
     """Identify a cell from cycler files or constant-current curves."""
-    options.require_distinct([output, plot], data)
+    require_distinct([output, plot], data)
     given["name"] = given["name"] or Path(output).stem
     given["ambient_C"] = {name: click.FLOAT(text) for name, text in given.pop("ambient").items()}
     measurements = _read(data, given["rated_Ah"] or given["capacity_Ah"], given)
@@ -167,7 +175,7 @@ def validate(
     cell: str, data: str, output: str | None, plot: str | None, as_json: bool, **given: Any
 ) -> None:
     """Replay a measurement through CELL, and report the error."""
-    options.require_distinct([output, plot], [cell, data])
+    require_distinct([output, plot], [cell, data])
     loaded = lfp.load_cell(cell)
     measurements = _read([data], loaded.rated_Ah, given)
     if len(measurements) > 1 and output:

@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 import click
 
 from lfp_spice.errors import InputError
-from lfp_spice.files.text import require_writable
+from lfp_spice.files.writing import require_writable
 from lfp_spice.pack.file import load_pack
 from lfp_spice.pack.model import Pack
 from lfp_spice.protocol.amounts import parse_duration_s
@@ -15,6 +15,7 @@ from lfp_spice.protocol.amounts import parse_duration_s
 F = TypeVar("F", bound=Callable[..., Any])
 
 _FIGURE_SUFFIXES = ("", ".png", ".svg", ".pdf", ".eps", ".jpg", ".jpeg", ".webp", ".tif", ".tiff")
+_NOT_WRITTEN = (".xls", ".ods", ".parquet", ".mat", ".h5", ".npz")
 
 
 def group(*decorators: Callable[[Any], Any]) -> Callable[[F], F]:
@@ -46,6 +47,12 @@ def _writable(path: str) -> str:
     return path
 
 
+def _savable(path: str) -> str:
+    if Path(path).suffix.lower() in _NOT_WRITTEN:
+        raise InputError(f"cannot write '{path}' in that format. Use .csv or .xlsx for a table.")
+    return _writable(path)
+
+
 def _drawable(path: str) -> str:
     if Path(path).suffix.lower() not in _FIGURE_SUFFIXES:
         raise InputError(f"cannot draw '{path}'. Use .png, .svg or .pdf.")
@@ -63,7 +70,7 @@ def named_values(*names: str, **settings: Any) -> Callable[[Any], Any]:
 
 def output(help: str, **settings: Any) -> Callable[[Any], Any]:
     return click.option(
-        "-o", "--output", metavar="FILE", callback=_converting(_writable), help=help, **settings
+        "-o", "--output", metavar="FILE", callback=_converting(_savable), help=help, **settings
     )
 
 
@@ -74,15 +81,6 @@ def make_pack(cell: str, pack: str | None, seed: int | None) -> Pack:
             "--seed draws from a pack's [spread], and there is none. Give a pack file with one."
         )
     return loaded if seed is None else loaded.with_seed(seed)
-
-
-def require_distinct(outputs: Sequence[str | None], inputs: Sequence[str | None]) -> None:
-    """Never overwrite an input, or one output with another."""
-    taken = {Path(path).resolve() for path in inputs if path}
-    for path in filter(None, outputs):
-        if Path(path).resolve() in taken:
-            raise InputError(f"{path}: this command already uses that file. Write elsewhere.")
-        taken.add(Path(path).resolve())
 
 
 plot = click.option(
@@ -127,7 +125,7 @@ past_limits = click.option(
 )
 results = group(
     duration("--period", "period_s", help="Spacing of output rows, such as 10s."),
-    output("Save the table as CSV."),
+    output("Save the table as CSV, or as a workbook if it ends in .xlsx."),
     click.option("--per-cell", is_flag=True, help="Add each cell's columns to the table."),
     plot,
     as_json,

@@ -115,7 +115,7 @@ def check(comparison: Comparison) -> str:
                 s.text,
                 _seconds(s.ngspice_s),
                 _seconds(s.reference_s),
-                verdicts[s.passed],
+                "ok (shallow)" if s.shallow else verdicts[s.passed],
             )
             for s in steps
             if len(steps) <= _MAX_TABLE_ROWS or not s.passed or s.number <= 20

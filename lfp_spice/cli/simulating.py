@@ -8,9 +8,10 @@ from typing import Any
 import click
 
 import lfp_spice as lfp
+from lfp_spice.circuit.reader import Netlist
 from lfp_spice.cli import options, reports
 from lfp_spice.cli.progress import progress_bar
-from lfp_spice.errors import SimulationError
+from lfp_spice.files.writing import require_distinct
 from lfp_spice.protocol.file import parse_protocol
 
 _cell_and_steps = options.group(
@@ -25,7 +26,9 @@ def _prepare(cell: str, steps: Sequence[str], given: dict[str, Any], *outputs: s
     inputs = [cell, pack, *(given.get(key) for key in ("circuit", "controller", "against"))]
     inputs += [step[1:] for step in steps if step.startswith("@")]
     inputs += {step.source for step in protocol}
-    options.require_distinct([*outputs, given.get("save_deck")], inputs)
+    if given.get("circuit") and any(outputs):
+        inputs += Netlist(given["circuit"]).sources
+    require_distinct([*outputs, given.get("save_deck")], inputs)
     return options.make_pack(cell, pack, given.pop("seed")), protocol
 
 
@@ -34,13 +37,13 @@ def _keeping_rows(output: str | None, per_cell: bool) -> Iterator[None]:
     """If the run fails, still write the rows so far."""
     try:
         yield
-    except SimulationError as error:
-        if error.partial is None:
-            raise
-        if not output:
-            raise SimulationError(f"{error} Add -o FILE to keep the rows so far.") from None
-        error.partial.to_csv(output, per_cell)
-        raise SimulationError(f"{error} The rows so far are in {output}.") from None
+    except Exception as error:  # a controller's own, too
+        if (partial := getattr(error, "partial", None)) is not None:
+            if output:
+                partial.to_csv(output, per_cell)
+            kept = f"The rows so far are in {output}."
+            error.add_note(kept if output else "Add -o FILE to keep the rows so far.")
+        raise
 
 
 @click.command()

@@ -59,6 +59,13 @@ class Load(NamedTuple):
     def constant(cls, mode: Mode, value: float, ohm: float = 0.0) -> "Load":
         return cls(mode, _FROM_THE_START, np.array([value]), ohm)
 
+    def edge_end_s(self, time_s: float) -> float:
+        """The end of the edge that this time is partway through, or else the time itself."""
+        knot = int(self.knots_s.searchsorted(time_s))
+        if 0 < knot < len(self.knots_s) and self.knots_s[knot] - self.knots_s[knot - 1] <= EDGE_S:
+            return float(self.knots_s[knot])
+        return time_s
+
     def __reduce__(self) -> tuple[Any, ...]:
         """Arrays are slow to pickle, and a controller may send a new load every period."""
         if len(self.values) == 1:

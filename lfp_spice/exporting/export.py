@@ -7,7 +7,9 @@ from lfp_spice.engine.contract import Start
 from lfp_spice.engine.row_times import ends_only
 from lfp_spice.errors import InputError, warn
 from lfp_spice.exporting.bench import Bench
-from lfp_spice.files.text import PathLike, write_text
+from lfp_spice.exporting.destination import claim
+from lfp_spice.files.text import PathLike
+from lfp_spice.files.writing import require_distinct, write_text
 from lfp_spice.netlist import generic
 from lfp_spice.netlist.dialect import Dialect, dialect_named
 from lfp_spice.netlist.library import Library
@@ -50,18 +52,21 @@ def export(
     hysteresis: float = 0.0,
     limits: bool = True,
     past_limits: bool = False,
+    force: bool = False,
 ) -> list[Path]:
     """Write NAME.lib, a symbol for LTspice or KiCad, and with steps the bench NAME.cir.
 
     Returns the paths. `soc`, `ambient_C`, `hysteresis`, `limits` and `past_limits` set up the
     bench. The battery "lfp_generic" is the typical cell, with its size left to its parameters.
+    A file that lfp-spice did not write is replaced only with `force`.
     """
     if is_generic(battery):
         if steps or name or state_pins or taps:
             raise InputError(GENERIC_ALONE)
         spelling = dialect_named(dialect)
         symbols = _symbols(spelling, generic.NAME, ["pos", "neg"], generic.ARGUMENTS, generic.ABOUT)
-        return _write(folder, generic.NAME, {"lib": generic.generic_library(spelling)} | symbols)
+        files = {"lib": generic.generic_library(spelling)} | symbols
+        return _write(claim(folder, generic.NAME, files, force), files)
     start, spelling = make_start(battery, soc, ambient_C, hysteresis), dialect_named(dialect)
     pack = start.pack
     name = identifier(pack.cell.name) if name is None else name
@@ -76,10 +81,14 @@ def export(
     about = f"{pack.label} pack of {pack.cell.name}" if library.is_pack else pack.cell.name
     files = {"lib": library.text()}
     files |= _symbols(spelling, name, library.pins, "soc0=1 ambient=25", about)
+    protocol = parse_protocol(steps) if steps else []
+    paths = claim(folder, name, [*files, "cir"] if steps else files, force)
+    require_distinct(paths, {step.source for step in protocol})
     if steps:
         bench_library = Library(pack, name, spelling, taps, state_pins=True)
-        files["cir"] = solve_bench(start, steps, Guard.of(limits, past_limits)).text(bench_library)
-    return _write(folder, name, files)
+        bench = solve_bench(start, protocol, Guard.of(limits, past_limits))
+        files["cir"] = bench.text(bench_library)
+    return _write(paths, files)
 
 
 def _symbols(
@@ -91,14 +100,7 @@ def _symbols(
     return {suffix: render(f"symbol.{suffix}.j2", dialect, **values)} if suffix else {}
 
 
-def _write(folder: PathLike, name: str, files: dict[str, str]) -> list[Path]:
-    try:
-        Path(folder).mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(
-            f"{folder}: cannot make this folder ({error.strerror}). Choose another."
-        ) from None
-    paths = [Path(folder, f"{name}.{suffix}") for suffix in files]
+def _write(paths: list[Path], files: dict[str, str]) -> list[Path]:
     for path, text in zip(paths, files.values(), strict=True):
         write_text(path, text)
     return paths

@@ -1,6 +1,7 @@
 """The one table reader: finds the header by its titles and returns columns in SI units."""
 
 import csv
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -11,11 +12,17 @@ from lfp_spice.arrays import Array
 from lfp_spice.errors import InputError, suggest
 from lfp_spice.files import values
 from lfp_spice.files.grid import Grid, grids
-from lfp_spice.files.headers import UNITS, Title, best_columns, parse_title, plain_unit
+from lfp_spice.files.headers import COUNTERS, UNITS, Title, best_columns, parse_title, plain_unit
+from lfp_spice.files.instruments import UNKNOWN, Instrument
 from lfp_spice.files.text import PathLike
 
 MAX_ROWS = 10_000_000
 _SI = {"time": "s", "current": "A", "voltage": "V", "power": "W", "temperature": "degC"}
+_DATE_NUMBERS = (  # the range of the first value, its unit in seconds, and its name
+    (3e4, 8e4, 86400.0, "a spreadsheet's dates, in days"),
+    (7.2e5, 7.8e5, 86400.0, "MATLAB's dates, in days"),
+    (5e11, 5e12, 1e-3, "Unix time in milliseconds"),
+)
 
 
 @dataclass(frozen=True)
@@ -37,9 +44,17 @@ class Table:
     titles: dict[str, str]
     columns: dict[str, Array] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)  # what had to be assumed
+    instrument: Instrument = UNKNOWN
+    above: str = ""  # the lines above the header
+    unread: list[str] = field(default_factory=list)  # the titles of the other columns
+    unitless: dict[str, str] = field(default_factory=dict)  # the note on each assumed unit
 
     def error(self, row: int, problem: str) -> InputError:
         return InputError(f"{self.path}, line {self.line[row]}: {problem}.")
+
+    def settle(self, quantity: str, note: str) -> None:
+        """Put what the evidence says in place of an assumed unit."""
+        self.notes[self.notes.index(self.unitless.pop(quantity))] = note
 
 
 class _Header(NamedTuple):
@@ -73,6 +88,10 @@ def read_table(path: PathLike, request: Request) -> Table:
         raise InputError(f"{path}: there are no rows under the header. Export the data again.")
     titles = {quantity: header.cells[i].strip("#~ ") for quantity, i in header.position.items()}
     table = Table(path, np.array(lines), titles, notes=notes)
+    table.instrument = grid.instrument
+    table.above = "\n".join(map(",".join, grid.head[: header.row]))
+    others = (cell for i, cell in enumerate(header.cells) if i not in header.position.values())
+    table.unread = [title for cell in others if (title := cell.strip("#~ "))]
     try:
         _convert(table, texts, header, grid.separator, request)
     except values.BadValueError as bad:
@@ -156,9 +175,10 @@ def _collect(
     width, indent, time = len(header.cells), header.indent, header.position["time"]
     while not header.cells[width - 1].strip():
         width -= 1
-    short_lines, line = [], header.data_row
+    first_line = header.data_row + grid.first_line
+    short_lines, line = [], first_line - 1
     try:
-        for line, cells in enumerate(grid.rows_from(header.data_row), header.data_row + 1):
+        for line, cells in enumerate(grid.rows_from(header.data_row), first_line):
             if len(cells) != width or indent or not cells[time].strip() or "#" in cells[0]:
                 text = "".join(cells).strip()
                 is_comment = text.startswith("#") and not text[1:2].isupper()
@@ -188,14 +208,22 @@ def _collect(
 def _convert(
     table: Table, texts: dict[str, list[str]], header: _Header, separator: str, request: Request
 ) -> None:
-    if "mode" in texts:
-        table.columns["mode"] = np.array(texts.pop("mode"))
+    for name in texts.keys() & {"mode", "clock"}:
+        table.columns[name] = np.array(texts.pop(name))
+    counters = {name: texts.pop(name) for name in COUNTERS if name in texts}
     is_clock = ":" in texts["time"][0]
     numeric = [column for name, column in texts.items() if not (is_clock and name == "time")]
     decimal_comma = values.uses_decimal_comma(numeric, separator)
     for quantity, column in texts.items():
         if is_clock and quantity == "time":
-            result = values.clock_seconds(column)
+            unit = plain_unit(request.units.get("time", header.units["time"]))
+            clock, is_guess = values.with_three_parts(column, unit)
+            if is_guess:
+                table.notes.append(
+                    f"'{column[0].strip()}' was read as hours and minutes. "
+                    + request.unit_remedy.format(quantity="time", unit="mm:ss")[:-1]
+                )
+            result = values.clock_seconds(clock)
         else:
             unit = _unit(table, quantity, header.units[quantity], request)
             result = values.numbers(column, decimal_comma) * UNITS[quantity][unit]
@@ -212,6 +240,22 @@ def _convert(
                 "brackets or thousands separator), or delete the line",
             )
         table.columns[quantity] = result
+    for name, column in counters.items():
+        if factor := UNITS[name].get(header.units[name]):
+            table.columns[name] = values.numbers(column, decimal_comma=True) * factor
+    if "time" in table.unitless:
+        _read_as_dates(table)
+
+
+def _read_as_dates(table: Table) -> None:
+    """Dates that were saved as plain numbers."""
+    numbers = table.columns["time"]
+    is_dated = re.search(r"(?i)date|stamp|unix|absolute", table.titles["time"])
+    for low, high, unit_s, words in _DATE_NUMBERS if is_dated and len(numbers) > 1 else ():
+        is_fine = unit_s < 1 or np.median(np.diff(numbers)) < 0.05  # rows an hour apart or less
+        if low < numbers[0] < high and is_fine and np.ptp(numbers):
+            table.columns["time"] = np.round((numbers - numbers[0]) * unit_s, 3)
+            table.settle("time", f"'{table.titles['time']}' was read as {words}")
 
 
 def _unit(table: Table, quantity: str, in_title: str, request: Request) -> str:
@@ -225,6 +269,7 @@ def _unit(table: Table, quantity: str, in_title: str, request: Request) -> str:
             f"{table.path}: '{title}' is in '{unit}', not a unit of {quantity}. {remedy}"
         )
     table.notes.append(f"'{title}' gives no unit, so {_SI[quantity]} was assumed. {remedy[:-1]}")
+    table.unitless[quantity] = table.notes[-1]
     return _SI[quantity].lower()
 
 

@@ -1,10 +1,7 @@
-"""Text in, whatever its encoding; files out, whole or not at all."""
+"""A file's text, whatever its encoding."""
 
 import codecs
 import os
-import secrets
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 
 from lfp_spice.errors import InputError
@@ -56,34 +53,3 @@ def decode(data: bytes) -> tuple[str, bool]:
 
 def read_text(path: PathLike, max_MB: int) -> str:
     return decode(read_bytes(path, max_MB))[0]
-
-
-def require_writable(path: PathLike) -> None:
-    """Refuse a hopeless destination before the work that would fill it."""
-    if Path(path).is_dir():
-        raise InputError(f"{path}: this is a folder. Give the name of a file.")
-    if not Path(path).parent.is_dir():
-        raise InputError(f"{path}: its folder does not exist. Create it, or write elsewhere.")
-
-
-@contextmanager
-def replacing(path: PathLike) -> Iterator[Path]:
-    """Give a scratch path that takes the place of `path` once it is written in full."""
-    require_writable(path)
-    if Path(path).exists() and not Path(path).is_file():  # a pipe or /dev/stdout
-        yield Path(path)
-        return
-    target = Path(path).resolve()
-    scratch = target.with_name(f".{secrets.token_hex(6)}{Path(path).suffix}")
-    try:
-        yield scratch
-        scratch.replace(target)
-    except OSError as error:
-        raise InputError(f"{path}: cannot write ({error.strerror}). Write elsewhere.") from None
-    finally:
-        scratch.unlink(missing_ok=True)
-
-
-def write_text(path: PathLike, text: str) -> None:
-    with replacing(path) as scratch:
-        scratch.write_text(text, encoding="utf-8", newline="\n")

@@ -9,10 +9,11 @@ import numpy as np
 from lfp_spice.arrays import Array
 
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
-_DURATION = re.compile(r"(?:(\d+)\s*(?:d|days?)[ ,]*|(\d+)[.-])?(\d+):(\d\d):(\d\d(?:[.,]\d+)?)")
+_DURATION = re.compile(r"(?:(\d+)\s*(?:d|days?)[ ,]*|(\d+)[.-])?(\d+):(\d\d?):(\d\d?(?:[.,]\d+)?)")
+_TWO_PARTS = re.compile(r"\d+:\d\d([.,]\d+)?")
 _STAMP = re.compile(
-    r"(\d{1,4})[-/.](\d\d?|[a-z]{3})[-/.](\d{1,4})[ t]+"
-    r"(\d\d?):(\d\d):(\d\d(?:[.,]\d+)?) ?([ap]m)?",
+    r"(\d{1,4}|[a-z]{3,9})[-/. ](\d\d?|[a-z]{3,9})(?:[-/. ]|, )(\d{1,4}),?[ t_]+"
+    r"(\d\d?):(\d\d)(?::(\d\d?(?:[.,]\d+)?))? ?([ap]m)?",
     re.IGNORECASE,
 )
 _MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
@@ -28,6 +29,8 @@ def uses_decimal_comma(columns: Sequence[Sequence[str]], separator: str) -> bool
     joined = ["".join(column) for column in columns]
     with_comma = [column for column, text in zip(columns, joined, strict=True) if "," in text]
     if not with_comma:
+        if separator in (";", "\t"):  # as in the countries that group thousands with a point
+            _refuse_grouping_points([c for c, t in zip(columns, joined, strict=True) if "." in t])
         return False
     row, example = next((row, text) for row, text in enumerate(with_comma[0]) if "," in text)
     if any("." in text for text in joined):
@@ -44,6 +47,40 @@ def uses_decimal_comma(columns: Sequence[Sequence[str]], separator: str) -> bool
             "with a decimal point",
         )
     return True
+
+
+def _refuse_grouping_points(columns: Sequence[Sequence[str]]) -> None:
+    """'1.200' beside '900' is doubtful. Beside '0.900' or '1.25' it is not."""
+    pointed = (text for column in columns for text in column if "." in text)
+    if not all(_GROUPED.fullmatch(text.strip().replace(".", ",")) for text in pointed):
+        return
+    for column in columns:
+        if any(re.fullmatch(r"[-+]?[1-9]\d{1,2}", text.strip()) for text in column):
+            row, example = next((row, text) for row, text in enumerate(column) if "." in text)
+            raise BadValueError(
+                row,
+                f"'{example}' could have a decimal point or a thousands separator. Save the "
+                "numbers without separators, or all with the same number of decimals",
+            )
+
+
+def with_three_parts(texts: Sequence[str], unit: str) -> tuple[Sequence[str], bool]:
+    """'06:00' as hours and minutes, unless the unit or a fraction says minutes and seconds.
+
+    Also says whether that was a guess.
+    """
+    if not _TWO_PARTS.fullmatch(texts[0].strip()):
+        return texts, False
+    parts = [text.strip() for text in texts]
+    has_seconds = any(re.search(r":\d\d[.,:]", part) for part in parts)
+    if has_seconds or unit in ("mmss", "minsec", "mins"):
+        return [p if p.count(":") != 1 else _from_minutes(p) for p in parts], False
+    return [f"{part}:00" for part in parts], not unit.startswith("h")
+
+
+def _from_minutes(text: str) -> str:
+    minutes, seconds = text.split(":")
+    return f"{int(minutes) // 60}:{int(minutes) % 60}:{seconds}" if minutes.isdigit() else text
 
 
 def numbers(texts: Sequence[str], decimal_comma: bool) -> Array:
@@ -98,17 +135,19 @@ def _stamps_s(texts: Sequence[str], day_first: bool) -> Array:
     for row, text in enumerate(texts):
         if not (match := _STAMP.fullmatch(text)):
             continue
-        day, month, year = match[1], match[2].lower(), match[3]
-        if len(day) == 4:
+        day, month, year = match[1].lower(), match[2].lower(), match[3]
+        if day.isalpha():
+            day, month = month, day
+        elif len(day) == 4:
             day, year = year, day
         elif month.isdigit() and not day_first:
             day, month = month, day
         try:
-            month_number = int(month) if month.isdigit() else _MONTHS.index(month) + 1
+            month_number = int(month) if month.isdigit() else _MONTHS.index(month[:3]) + 1
             days[row] = datetime(2000 + int(year) % 400, month_number, int(day)).toordinal()
         except ValueError:
             continue
         hour = int(match[4]) % 12 + 12 * (match[7].lower() == "pm") if match[7] else int(match[4])
-        seconds[row] = hour * 3600 + int(match[5]) * 60 + float(match[6].replace(",", "."))
+        seconds[row] = hour * 3600 + int(match[5]) * 60 + float((match[6] or "0").replace(",", "."))
     since_first_s: Array = (days - days[0]) * 86400 + (seconds - seconds[0])
     return since_first_s

@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from lfp_spice.arrays import Array, running_integral
-from lfp_spice.errors import InputError
+from lfp_spice.errors import ConflictError, InputError
 from lfp_spice.files.headers import UNITS, plain_unit
 from lfp_spice.files.text import PathLike
 from lfp_spice.measurement.curve_table import CurveTable, read_curve_table
@@ -48,7 +48,7 @@ def read_curves(
     try:
         log = read_measurement(path, positive=positive, units=plain[0], columns=plain[1])
     except InputError as as_a_log:
-        if not {*plain[0], *plain[1]} <= _ASSUMED.keys():
+        if isinstance(as_a_log, ConflictError) or not {*plain[0], *plain[1]} <= _ASSUMED.keys():
             raise
         if not (table := read_curve_table(path, columns)):
             raise

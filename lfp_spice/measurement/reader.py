@@ -9,9 +9,11 @@ import numpy as np
 
 from lfp_spice.arrays import Array
 from lfp_spice.errors import InputError, suggest
+from lfp_spice.files.headers import COUNTERS, is_temperature, parse_title
 from lfp_spice.files.table import Request, Table, read_table
 from lfp_spice.files.text import PathLike
 from lfp_spice.measurement.sign import discharge_positive
+from lfp_spice.measurement.units import settle_units
 
 LEAST_CURVE_ROWS = 5
 _QUANTITIES = ("time", "current", "voltage", "temperature")
@@ -90,7 +92,7 @@ def read_measurement(
         path,
         Request(
             required=[["time"], ["current"], ["voltage"]],
-            optional=["temperature", "mode"],
+            optional=["temperature", "mode", "clock", *COUNTERS],
             columns=columns,
             units=units,
             column_remedy="If it has another title, name it with --column {quantity}=TITLE.",
@@ -99,9 +101,11 @@ def read_measurement(
     )
     if "temperature" in columns and "temperature" not in table.columns:
         raise InputError(f"{path}: there is no column '{columns['temperature']}'. Check its title.")
+    settle_units(table, units)
     time_s = _rising_time_s(table)
+    _note_stopped_clock(table, time_s)
     current_A = discharge_positive(table, positive)
-    temperature_C = _temperature_C(table, time_s)
+    temperature_C = _temperature_C(table, time_s, is_named="temperature" in columns)
     return Measurement(
         time_s, current_A, table.columns["voltage"], temperature_C, str(path), tuple(table.notes)
     )
@@ -128,9 +132,36 @@ def _rising_time_s(table: Table) -> Array:
     return time_s
 
 
-def _temperature_C(table: Table, time_s: Array) -> Array | None:
-    if (values := table.columns.get("temperature")) is None:
-        return None
+def _note_stopped_clock(table: Table, time_s: Array) -> None:
+    """Some loads count only the time for which they are on."""
+    current_A, ticks = table.columns["current"], np.diff(time_s) > 0
+    resting = (current_A[1:] == 0) & (current_A[:-1] == 0)
+    if resting.sum() > 2 and ticks.any() and not ticks[resting].any():
+        table.notes.append(
+            f"'{table.titles['time']}' stands still at rest (first on line "
+            f"{table.line[resting.argmax() + 1]}), so the rests take no time. If the file has a "
+            "wall clock, name it with --column time=TITLE"
+        )
+
+
+def _temperature_C(table: Table, time_s: Array, is_named: bool) -> Array | None:
+    """Says which column is the cell's temperature, since that decides on a thermal model."""
+    passed = [f"'{title}'" for title in table.unread if is_temperature(parse_title(title))]
+    title, values = table.titles.get("temperature", ""), table.columns.get("temperature")
+    is_plain = parse_title(title).name in ("temp", "temperature")
+    if table.instrument.own_temperature and is_plain and not is_named:
+        table.notes = [note for note in table.notes if note != table.unitless.get("temperature")]
+        passed, values = [f"'{title}' (the load's own)", *passed], None
+    values = None if values is None else _mended_C(table, time_s, values)
+    taken = "no column" if values is None else f"'{title}'"
+    over = f", and {', '.join(passed)[:200]} passed over. Choose with --column temperature=TITLE"
+    is_obvious = not passed and (values is None or title.lower() == "temperature_c")
+    if not (is_named or is_obvious):
+        table.notes.append(f"{taken} was taken as the cell's temperature{over if passed else ''}")
+    return values
+
+
+def _mended_C(table: Table, time_s: Array, values: Array) -> Array | None:
     good = (values > -100) & (values < 200)
     if good.mean() < 0.05 or not values[good].any():  # no sensor was connected
         table.notes.append(f"'{table.titles['temperature']}' holds no readings and was left out")

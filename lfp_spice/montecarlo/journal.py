@@ -8,7 +8,8 @@ from pathlib import Path
 import msgspec
 
 from lfp_spice.errors import InputError
-from lfp_spice.files.text import PathLike, write_text
+from lfp_spice.files.text import PathLike
+from lfp_spice.files.writing import explaining, write_text
 from lfp_spice.montecarlo.sample import Sample, Study
 from lfp_spice.protocol.step import Step
 
@@ -51,5 +52,5 @@ class Journal:
         write_text(self.path, "".join(f"{line}\n" for line in lines))
 
     def add(self, sample: Sample) -> None:
-        with self.path.open("a", encoding="utf-8") as file:
+        with explaining(self.path), self.path.open("a", encoding="utf-8") as file:
             file.write(json.dumps(sample) + "\n")

@@ -9,7 +9,9 @@ import numpy as np
 
 from lfp_spice.arrays import Array
 from lfp_spice.errors import InputError, suggest
-from lfp_spice.files.text import PathLike, replacing
+from lfp_spice.files.csv_output import is_workbook, write_workbook
+from lfp_spice.files.text import PathLike
+from lfp_spice.files.writing import replacing
 from lfp_spice.montecarlo.sample import FIGURES, Sample
 from lfp_spice.pack.model import Pack
 
@@ -47,6 +49,9 @@ class Sweep:
         }
 
     def to_csv(self, path: PathLike) -> None:
+        if is_workbook(path):
+            write_workbook(path, Sample._fields, self.samples)
+            return
         with replacing(path) as scratch, scratch.open("w", encoding="utf-8", newline="") as file:
             writer = csv.writer(file, lineterminator="\n")
             writer.writerow(Sample._fields)

@@ -4,7 +4,8 @@ import contextlib
 import os
 
 from lfp_spice.errors import InputError, SimulationError, warn
-from lfp_spice.files.text import PathLike, require_writable
+from lfp_spice.files.text import PathLike
+from lfp_spice.files.writing import require_writable
 from lfp_spice.montecarlo import executors
 from lfp_spice.montecarlo.journal import Journal
 from lfp_spice.montecarlo.results import Sweep
@@ -12,6 +13,7 @@ from lfp_spice.montecarlo.sample import Study
 from lfp_spice.ngspice.locate import require_library
 from lfp_spice.pack.model import Pack
 from lfp_spice.protocol.file import Steps, parse_protocol
+from lfp_spice.simulation.intent import require_possible
 from lfp_spice.simulation.runner import Progress
 from lfp_spice.simulation.simulate import choose_engine, make_start
 
@@ -54,6 +56,7 @@ def sweep(
         raise InputError("Give --workers or --scheduler, not both.")
     engine = choose_engine(engine or ("ngspice" if scheduler else None))
     study = Study(start, tuple(parse_protocol(steps)), engine, limits)
+    require_possible(study.steps)
     if engine == "ngspice" and not scheduler:
         require_library()
     journal = None

@@ -25,7 +25,7 @@ _SMALL_DROP_V = 0.005
 _CURRENT_SLACK, _COSTLY_SLACK = 2.5, 25.0
 _LARGE_PACK, _LONG_PROFILE = 100, 100
 _CLOSE = 1e4  # resolutions from a limit: 1 mV, or 0.01 % SOC
-_LONGEST_LAGGED_SOC = 0.01  # lags move the OCV's corners, and two within a step can cancel unseen
+_LONGEST_LAGGED_SOC = 0.005  # lags move the OCV's corners, and two within a step can cancel unseen
 _REACH = 1000  # a forecast may run this many times further than the points it rests on
 
 

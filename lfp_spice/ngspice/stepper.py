@@ -91,7 +91,10 @@ class Stepper:
         now = self._forecast.row.copy()
         now[TIME] = reached_s
         self._send(now, stop, is_last=True)
-        if stop == POWER_LIMIT:  # the next step must not start from the brink
+        # The next step must not start from the brink, or from a current that never flowed.
+        if stop == POWER_LIMIT or (
+            stop is not None and not reached_s and not self._job.has_circuit
+        ):
             yield from self._jump(AT_REST, {})
         return stop
 
@@ -245,7 +248,8 @@ class Stepper:
                 sizer.rejected(retry_s)
                 continue
             self.trail.add(row := self._take_point(time_s, step_s), curved=degree > 0)
-            if (stop := self._watch.met(row)) is not None:
+            stop = self._watch.met(row)
+            if stop is not None and inputs.load.edge_end_s(time_s) == time_s:
                 return stop
             if expected is not None:
                 sizer.accepted(

@@ -8,7 +8,8 @@ from matplotlib.figure import Figure
 
 from lfp_spice.arrays import Array
 from lfp_spice.errors import InputError
-from lfp_spice.files.text import PathLike, replacing
+from lfp_spice.files.text import PathLike
+from lfp_spice.files.writing import replacing
 
 BLUE, ORANGE, GREEN, RED, GREY = "#0072b2", "#e69f00", "#009e73", "#d55e00", "#666666"
 _MAX_POINTS = 20_000

@@ -2,19 +2,20 @@
 
 import functools
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from lfp_spice.errors import InputError
 from lfp_spice.files.text import read_text
-from lfp_spice.protocol.sentence import parse_step
+from lfp_spice.protocol.sentence import MAX_LENGTH, parse_step
 from lfp_spice.protocol.step import Step
 
 MAX_STEPS = 1_000_000
 MAX_MB = 50
+_PROFILE_NAME = re.compile(r"""(?i)\s*follow\s+(".+?"|'.+?'|(?:[^#]|#(?=\S))+?\.[a-z]\w*)""")
 
-Steps = str | Iterable[str | Step]
+Steps = str | Iterable[str | Step | Sequence[str | Step]]
 _Parser = Callable[[str, Path], Step]
 
 
@@ -33,11 +34,12 @@ def parse_protocol(sentences: Steps) -> list[Step]:
     """Parse sentences and '@file' references into a flat list of steps."""
     parse = functools.cache(parse_step)  # a repeated profile is read once
     steps: list[Step] = []
-    for sentence in [sentences] if isinstance(sentences, str) else sentences:
+    cycles = [sentences] if isinstance(sentences, str) else sentences  # as PyBaMM groups them
+    for sentence in (s for c in cycles for s in (c if isinstance(c, tuple | list) else [c])):
         if isinstance(sentence, Step):
             steps.append(sentence)
         elif not isinstance(sentence, str):
-            raise InputError(f"{sentence!r} is not a step. Give a flat list of sentences.")
+            raise InputError(f"{sentence!r} is not a step. Give sentences, or tuples of them.")
         elif sentence.startswith("@"):
             steps += _read(Path(sentence[1:]), parse)
         else:
@@ -53,13 +55,20 @@ def _require_room(count: int) -> None:
         raise InputError(f"{count:,} steps is over the limit of {MAX_STEPS:,}. Repeat less often.")
 
 
+def _without_comment(line: str) -> str:
+    """A '#' in the name of a profile, as in 'run #2.csv', starts no comment."""
+    named = _PROFILE_NAME.match(line[: MAX_LENGTH + 1])
+    start = named.end() if named else 0
+    return line[:start] + re.sub(r"(^|\s)#.*", "", line[start:])
+
+
 def _read(path: Path, parse: _Parser) -> list[Step]:
     blocks = [_Block(line=0, indent=-1, count=1)]
     lines = read_text(path, MAX_MB).split("\n")
     number = 0
     try:
         for number, raw in enumerate(lines, 1):
-            line = re.sub(r"(^|\s)#.*", "", raw).expandtabs(4).rstrip()
+            line = _without_comment(raw).expandtabs(4).rstrip()
             if not line:
                 continue
             indent = len(line) - len(line.lstrip())

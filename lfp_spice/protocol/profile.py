@@ -26,6 +26,9 @@ def read_profile(path: PathLike) -> tuple[Mode, Profile]:
     checked_duration_s(time_s[-1] - time_s[0], f"the length of {path}")
     for note in table.notes:
         warn(f"{path}: {note}.")
+    if table.unread:
+        used = " and ".join(f"'{title}'" for title in table.titles.values())
+        warn(f"{path}: a profile follows {used}, and ignores: {', '.join(table.unread)[:200]}.")
     mode = Mode.CURRENT if "current" in table.columns else Mode.POWER
     return mode, Profile(time_s - time_s[0], table.columns[mode.value])
 

@@ -69,7 +69,8 @@ class ReferenceEngine:
                 rows = self._rows(stretch, start_s)
                 yield Leg(rows[:, :HEADROOM], rows[-1, :HEADROOM])
             yield self._leg(self._rows(stretch, start_s), stop)
-        if stop == POWER_LIMIT:  # the next step must not start from the brink
+        # The next step must not start from the brink, or from a current that never flowed.
+        if stop == POWER_LIMIT or (stop is not None and not self._time_s):
             self._apply(AT_REST)
 
     @property
@@ -120,6 +121,12 @@ class ReferenceEngine:
         if self._event and self._event[1] == len(self._limits):
             feasible_s = np.maximum(self._event[0].rows[:, TIME] - EDGE_S, self._time_s)
             self._event = (stretch.at(feasible_s), POWER_LIMIT)
+        elif self._event:
+            met_s = self._event[0].rows[0, TIME]
+            if (edge_s := self._load.edge_end_s(met_s)) > stretch.end.rows[0, TIME]:
+                self._event = None  # the next stretch will meet it again
+            elif edge_s > met_s:
+                self._event = (stretch.at(np.array([edge_s])), self._event[1])
         return stretch
 
     def _so_far(self, stretch: Stretch, start_s: float) -> Array:

@@ -24,12 +24,28 @@ def margins(limits: Sequence[Limit], rows: Array) -> Array:
     return result
 
 
+def _waiting_from(limit: Limit, rows: Array) -> int | None:
+    """The last row with no current, if the limit stood reached there, as for an empty cell."""
+    if not limit.gate_A or not len(shut := np.flatnonzero(rows[:, CURRENT] / limit.gate_A < 0.9)):
+        return None
+    is_reached = margins([limit._replace(gate_A=0.0)], rows[shut[-1:]]).item() <= 1
+    return int(shut[-1]) if is_reached else None
+
+
 def first_event(limits: Sequence[Limit], stretch: Stretch) -> tuple[Point, int] | None:
     """The first point of the stretch, after its start, at which a limit is met, and which."""
     at_nodes = margins(limits, stretch.rows)
     if not len(met := np.flatnonzero(at_nodes[:, 1:].min(axis=0, initial=2) <= 1)):
         return None
-    node = int(met[0]) + 1
+    before = stretch.rows[: int(met[0]) + 1]
+    node, limits = len(before), list(limits)
+    for index in np.flatnonzero(at_nodes[:, node] <= 1):
+        if (shut := _waiting_from(limits[index], before)) is not None:
+            gate_A, node = limits[index].gate_A, shut + 1
+            side, column = (1 if gate_A > 0 else -1), slice(CURRENT, CURRENT + 1)
+            limits[index] = Limit(column, gate_A, side, abs(gate_A) / 10, "", "")
+            at_nodes[index] = margins([limits[index]], stretch.rows)[0]
+            break
     crossed = at_nodes[:, node] <= 1
     early_s, late_s = stretch.rows[node - 1 : node + 1, TIME]
     early, late = at_nodes[crossed, node - 1].min(), at_nodes[crossed, node].min()

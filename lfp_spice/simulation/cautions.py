@@ -4,11 +4,14 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from lfp_spice.cell.model import TheveninCell
+from lfp_spice.cell.model import Cell, TheveninCell
 from lfp_spice.engine.contract import Layout, Start
 from lfp_spice.engine.extremes import Extremes
-from lfp_spice.pack.model import Pack
 from lfp_spice.simulation.result import StepResult
+
+_ROOM_C = 25.0
+_USUAL_C = (-20.0, 60.0)  # as datasheets give it, for a cell that states no range
+_SLACK_K = 5.0  # about the gap between a laboratory and a test chamber
 
 
 def about_start(start: Start) -> Iterator[str]:
@@ -33,18 +36,12 @@ def about_start(start: Start) -> Iterator[str]:
             )
 
 
-def about_run(pack: Pack, extremes: Extremes, steps: Sequence[StepResult]) -> Iterator[str]:
-    cell, layout = pack.cell, Layout(pack.size)
+def about_run(start: Start, extremes: Extremes, steps: Sequence[StepResult]) -> Iterator[str]:
+    cell, layout = start.pack.cell, Layout(start.pack.size)
     low, high = extremes.low[layout.soc].min(), extremes.high[layout.soc].max()
-    first, last = cell.soc_range
-    if low < first - (1e-6 if first > 0 else 1e-3) or high > last + (1e-6 if last < 1 else 1e-3):
-        beyond = "Outside, the edge values hold"
-        if low < -1e-3 or high > 1 + 1e-3:
-            beyond += ", and the voltage past empty or full follows an assumed shape"
-        yield (
-            f"SOC ran from {low:z.1%} to {high:.1%}, but the data of "
-            f"{cell.name} covers {first:.0%} to {last:.0%}. {beyond}."
-        )
+    if sentences := list(_about_soc(cell, low, high)):
+        yield " ".join(sentences)
+    yield from _about_temperature(cell, start.ambient_C)
     if cell.coverage:
         low, high = extremes.low[layout.current].min(), extremes.high[layout.current].max()
         first, last = cell.coverage.current_A
@@ -69,4 +66,44 @@ def about_guard(steps: Sequence[StepResult]) -> Iterator[str]:
             f"Step {ended[0].number} ({ended[0].text}) was ended by the cell's own limit: "
             f"{ended[0].detail}. To leave that to your circuit or controller, give --past-limits "
             "(past_limits=True)."
+        )
+
+
+def _about_soc(cell: Cell, low: float, high: float) -> Iterator[str]:
+    if (soc := cell.soars_below_soc) and low < soc - 1e-6:
+        yield (
+            f"The resistance of {cell.name} soars below {soc:.0%} SOC, as its source gives it, and "
+            f"this run went down to {low:z.0%}. Stay above that, or use a typical cell: "
+            f"{cell.rated_Ah:g}Ah."
+        )
+    first, last = cell.soc_range
+    if low < first - (1e-6 if first > 0 else 1e-3) or high > last + (1e-6 if last < 1 else 1e-3):
+        beyond = "Outside, the edge values hold"
+        if low < -1e-3 or high > 1 + 1e-3:
+            beyond += ", and the voltage past empty or full follows an assumed shape"
+        yield (
+            f"SOC ran from {low:z.1%} to {high:.1%}, but the data of "
+            f"{cell.name} covers {first:.0%} to {last:.0%}. {beyond}."
+        )
+
+
+def _about_temperature(cell: Cell, ambient_C: float) -> Iterator[str]:
+    axes_C = [curve.temperature_C for curve in cell.curves().values() if curve.temperature_C]
+    known_C = cell.coverage.temperature_C if cell.coverage else None
+    if not (cell.temperature_factor or axes_C):
+        first_C, last_C = known_C or (_ROOM_C, _ROOM_C)
+        if ambient_C != _ROOM_C and not first_C - 1 <= ambient_C <= last_C + 1:
+            yield (
+                f"{cell.name} ignores temperature, so its voltage at {ambient_C:g} degC is that at "
+                f"{(first_C + last_C) / 2:.0f}. A typical cell follows it: {cell.rated_Ah:g}Ah."
+            )
+        return
+    if axes_C:
+        known_C = max(axis[0] for axis in axes_C), min(axis[-1] for axis in axes_C)
+    first_C, last_C = known_C or _USUAL_C
+    if ambient_C < first_C - _SLACK_K or ambient_C > last_C + _SLACK_K:
+        basis = f"the data of {cell.name}" if known_C else "the usual range of an LFP cell"
+        yield (
+            f"An ambient of {ambient_C:g} degC is outside {basis}, {first_C:.0f} to {last_C:.0f} "
+            "degC. Expect larger errors."
         )

@@ -12,7 +12,7 @@ import numpy as np
 
 from lfp_spice.arrays import Array
 from lfp_spice.engine.contract import CURRENT, VOLTAGE, Layout
-from lfp_spice.errors import InputError, suggest
+from lfp_spice.errors import InputError, SimulationError, suggest
 from lfp_spice.files.text import PathLike, read_text
 from lfp_spice.pack.model import Pack
 
@@ -64,6 +64,8 @@ def load_controller(controller: Controller | PathLike) -> Controller:
     sys.path.insert(0, str(path.parent))  # as for a script: its neighbours can be imported
     try:
         exec(code, vars(module))
+    except SystemExit:
+        raise InputError(f"{controller}: it exits as it loads. Remove the call of exit.") from None
     finally:
         sys.path.remove(str(path.parent))
     control: Controller | None = getattr(module, "control", None)
@@ -99,7 +101,10 @@ class ControlLoop:
 
     def call(self, row: Array) -> dict[str, float]:
         """Run the controller, update `current_A`, and return the switches that changed."""
-        settings = self._controller(Reading(self.next_s, row, self))
+        try:
+            settings = self._controller(Reading(self.next_s, row, self))
+        except SystemExit as leaving:
+            raise SimulationError(f"the controller called exit({leaving.code!r}).") from None
         self._calls += 1
         if settings is None:
             return {}

@@ -23,7 +23,7 @@ from lfp_spice.engine.contract import (
 from lfp_spice.engine.row_times import RowTimes
 from lfp_spice.errors import SimulationError
 from lfp_spice.protocol.step import Mode, Step
-from lfp_spice.simulation import cautions
+from lfp_spice.simulation import cautions, intent
 from lfp_spice.simulation.control import ControlLoop
 from lfp_spice.simulation.excursions import excursions
 from lfp_spice.simulation.limits import Guard, limiting_cell, step_limits
@@ -53,7 +53,7 @@ class Runner:
         self._schedule, self._rows = schedule, rows or schedule
         self._guard = guard
         self._control, self._progress = control, progress
-        self._step_start_s = 0.0
+        self._step_start_s, self._in_controller = 0.0, False
         self._now: Array | None = None
         self._cut_off: tuple[Limit, ...] = ()
 
@@ -69,24 +69,35 @@ class Runner:
                 self._run_step(step)
             extremes = self._engine.extremes()
         except SimulationError as error:
-            number = min(len(recorder.steps) + 1, len(steps))
-            time_s = self._step_start_s + (0 if self._now is None else self._now[TIME])
-            failure = SimulationError(
-                f"Step {number} ({steps[number - 1].text}) failed at {time_s:.9g} s: {error}"
-            )
-            if self._now is not None:
-                recorder.add(self._now[None])
-            if recorder.count:
-                unknown = np.full(recorder.layout.width, np.nan)
-                failure.partial = recorder.result(unknown, unknown, unknown, warnings)
+            failure = SimulationError(f"{self._failed(steps)}: {error}")
+            failure.partial = self._partial(warnings)
             raise failure from None
-        warnings += cautions.about_run(recorder.pack, extremes, recorder.steps)
-        if has_circuit or self._control:
+        except Exception as error:
+            if self._in_controller:  # its own exception goes on, for the user to catch
+                error.add_note(f"{self._failed(steps)}, in the controller.")
+                vars(error)["partial"] = self._partial(warnings)
+            raise
+        warnings += cautions.about_run(self._start, extremes, recorder.steps)
+        is_steered = has_circuit or bool(self._control)
+        warnings += intent.about_steps(recorder.pack, steps, recorder.steps, is_steered)
+        if is_steered:
             warnings += cautions.about_guard(recorder.steps)
         result = recorder.result(extremes.low, extremes.high, self._last, warnings)
         if self._guard is Guard.NONE:
             return replace(result, out_of_range=excursions(recorder.pack, extremes))
         return result
+
+    def _failed(self, steps: Sequence[Step]) -> str:
+        number = min(len(self._recorder.steps) + 1, len(steps))
+        time_s = self._step_start_s + (0 if self._now is None else self._now[TIME])
+        return f"Step {number} ({steps[number - 1].text}) failed at {time_s:.9g} s"
+
+    def _partial(self, warnings: Sequence[str]) -> Result | None:
+        recorder = self._recorder
+        if self._now is not None:
+            recorder.add(self._now[None])
+        unknown = np.full(recorder.layout.width, np.nan)
+        return recorder.result(unknown, unknown, unknown, warnings) if recorder.count else None
 
     def _run_step(self, step: Step) -> None:
         pack, control = self._start.pack, self._control
@@ -122,8 +133,8 @@ class Runner:
         fuzz_s = 1e-12 * (self._step_start_s + reached_s + control.period_s)
         load, switches = None, None
         if control.next_s - self._step_start_s <= reached_s + fuzz_s:
-            before_A = control.current_A
-            switches = control.call(now) or None
+            before_A, self._in_controller = control.current_A, True
+            switches, self._in_controller = control.call(now) or None, False
             load = None if control.current_A == before_A else self._load(step)
         due_s = control.next_s - self._step_start_s
         end_s = due_s if due_s < order.end_s - fuzz_s else order.end_s

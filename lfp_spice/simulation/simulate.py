@@ -10,7 +10,8 @@ from lfp_spice.circuit.attached import Attachment, Circuit
 from lfp_spice.engine.contract import Engine, Layout, Start
 from lfp_spice.engine.row_times import RowTimes
 from lfp_spice.errors import InputError, suggest, warn
-from lfp_spice.files.text import PathLike, write_text
+from lfp_spice.files.text import PathLike
+from lfp_spice.files.writing import require_distinct, write_text
 from lfp_spice.ngspice.engine import NgspiceEngine
 from lfp_spice.ngspice.locate import INSTALL_HINT, find_library
 from lfp_spice.pack.model import Battery, as_pack
@@ -19,6 +20,7 @@ from lfp_spice.protocol.file import Steps, parse_protocol
 from lfp_spice.protocol.step import Profile, Step
 from lfp_spice.reference.engine import ReferenceEngine
 from lfp_spice.simulation.control import Controller, ControlLoop, load_controller
+from lfp_spice.simulation.intent import require_possible
 from lfp_spice.simulation.limits import Guard, require_ends
 from lfp_spice.simulation.recorder import Recorder
 from lfp_spice.simulation.result import Result
@@ -133,6 +135,8 @@ def run(
     pack, protocol = start.pack, parse_protocol(steps)
     if guard is Guard.NONE:
         require_ends(protocol)
+    if not (circuit or controller):  # which may change a set current
+        require_possible(protocol)
     for name, seconds in (
         ("period", period_s),
         ("control period", control_period_s),
@@ -149,6 +153,8 @@ def run(
             "Give a longer --control-period."
         )
     attached = Circuit(circuit, pack, bool(controller)) if circuit else None
+    inputs = [*(attached.files if attached else ()), *{step.source for step in protocol}]
+    require_distinct([save_deck], inputs if callable(controller) else [*inputs, controller])
     control_function = load_controller(controller) if controller else None
     with contextlib.ExitStack() as stack:
         solver: Engine

@@ -14,8 +14,9 @@ from lfp_spice.protocol.file import Steps, parse_protocol
 from lfp_spice.simulation.control import Controller
 from lfp_spice.simulation.limits import Guard
 from lfp_spice.simulation.runner import Progress
+from lfp_spice.simulation.schedule import Schedule
 from lfp_spice.simulation.simulate import make_start, run
-from lfp_spice.verification import pairing
+from lfp_spice.verification import ends, pairing
 from lfp_spice.verification.comparison import Comparison, StepLength, Tolerances, judge
 
 _MAX_CELLS_COMPARED = 500  # beyond this, each cell is compared only if asked for
@@ -77,7 +78,6 @@ def cross_check(
     solve = functools.partial(
         run,
         start,
-        protocol,
         period_s=period_s,
         guard=guard,
         per_cell=per_cell,
@@ -86,6 +86,7 @@ def cross_check(
         progress=progress,
     )
     ngspice = solve(
+        protocol,
         engine="ngspice",
         circuit=attachment,
         max_step_s=max_step_s,
@@ -102,13 +103,31 @@ def cross_check(
             "This checks the battery, not the circuit or where the steps end"
         )
     else:
-        reference = solve(engine="reference")
+        reference = solve(protocol, engine="reference")
         paired = pairing.side_by_side(ngspice, reference, per_cell)
         method = "ngspice against the reference solver" + (", in closed loop" if controller else "")
         lengths = tuple(
             StepLength(a.number, a.text, a.duration_s, b.duration_s, tolerances.step_length)
             for a, b in zip(ngspice.steps, reference.steps, strict=True)
         )
+        free = Comparison(
+            method, judge(paired, series, tolerances), lengths, reference, ngspice, paired
+        )
+        if free.passed or not ends.may_be_shallow(ngspice, reference, tolerances):
+            return free
+        schedule, planned = (
+            Schedule(protocol, start.pack, period_s, per_cell, False),
+            iter(protocol),
+        )
+        timed = solve(
+            ends.timed_as(protocol, ngspice),
+            engine="reference",
+            guard=Guard.NONE,
+            rows=lambda step: schedule(next(planned)),
+        )
+        paired = pairing.side_by_side(ngspice, timed, per_cell)
+        lengths = ends.rejudged(lengths, ngspice, reference, timed, tolerances)
+        method += ", with each step lasting as long as in ngspice"
     return Comparison(
         method, judge(paired, series, tolerances), lengths, reference, ngspice, paired
     )

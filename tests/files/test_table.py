@@ -5,7 +5,7 @@ import pytest
 
 import lfp_spice as lfp
 from lfp_spice.files.csv_output import write_columns
-from lfp_spice.files.text import replacing
+from lfp_spice.files.writing import replacing
 from lfp_spice.protocol.profile import read_profile
 
 CLEAN = "time_s,current_A\n0,1.5\n30,-2.25\n90,0\n"

@@ -63,8 +63,9 @@ def test_sign_comes_from_a_mode_column(write):
 
 def test_what_cannot_be_known_names_its_option(write):
     write("a.csv", table("Time,Current,Voltage", TIME_S, [500] * 5, [3.3] * 5))
-    notes = " ".join(lfp.read_measurement("a.csv").notes)
-    assert "--unit current=UNIT" in notes and "--positive" in notes
+    with pytest.raises(lfp.InputError, match="--positive"):
+        lfp.read_measurement("a.csv")
+    assert "--unit current=UNIT" in " ".join(lfp.read_measurement("a.csv", positive="charge").notes)
     found = lfp.read_measurement(
         "a.csv", positive="discharge", units={"current": "mA", "time": "min"}
     )
