@@ -79,7 +79,9 @@ def _unwrapped(lines: list[str]) -> list[str]:
 
 
 def _under_header(lines: list[str], instrument: Instrument, path: PathLike) -> list[str]:
-    matches = [re.match(instrument.row, line) for line in lines]
+    if ";" not in "".join(lines[:HEADER_LINES]):  # a spreadsheet has saved it again
+        lines = [re.sub(r"[,\t]", ";", line) for line in lines]
+    matches = [re.match(instrument.row, re.sub(r'[" ]', "", line)) for line in lines]
     if len({match[1] for match in matches if match}) > 1:
         raise InputError(f"{path}: this {instrument.name} log mixes channels. Keep one's lines.")
     width = instrument.header.count(";") + 1

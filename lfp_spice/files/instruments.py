@@ -18,13 +18,13 @@ class Instrument(NamedTuple):
 
 UNKNOWN = Instrument("", "")
 INSTRUMENTS = (
-    Instrument("ZKETECH", r"EB Tester|zketech", steps=r"^\W?\*\d+-\d+\W+([CD])-"),
+    Instrument("ZKETECH", r"EB Tester|zketech", steps=r"\b([CD])-C[CVPR]\b"),
     Instrument(
-        "Atorch", r"\bis_on\b.*\bset_current\b|\bE_(CAPACITY|QUANTITY)", own_temperature=True
+        "Atorch", r"\bis[_ ]on\b\W*([,;\t]|$)|\bE[_ ](CAPACITY|QUANTITY)", own_temperature=True
     ),
     Instrument(
         "iCharger",
-        r"^\$\d;\d+;\d+;",
+        r"^\W?\$\d\W+\d+\W+\d+\W",
         "charge",
         header="channel;program;time (ms);stage;cycle;current (cA);supply;voltage (mV);"
         "capacity (mAh);charger;temperature (0.1 C)",
@@ -32,7 +32,7 @@ INSTRUMENTS = (
     ),
     Instrument(
         "Gamry",
-        r"^EXPLAIN\b",
+        r"^\W?EXPLAIN\b",
         "charge",
         {"t": "time (s)", "vf": "voltage (V)", "im": "current (A)"},
     ),
