@@ -85,7 +85,7 @@ def job(workload, size, folder):
 def tight_error_V(battery, steps, options, result):
     """The largest error for each cell in series, against Radau at a thousandth of its tolerance."""
     from lfp_spice.reference.engine import ReferenceEngine
-    from lfp_spice.simulation import simulate
+    from lfp_spice.simulation import session
     from lfp_spice.verification.pairing import side_by_side
 
     def tight(start):
@@ -93,7 +93,7 @@ def tight_error_V(battery, steps, options, result):
         engine._dynamics.tolerance /= 1000
         return engine
 
-    simulate.ReferenceEngine = tight
+    session.ReferenceEngine = tight
     exact = lfp.simulate(battery, steps, engine="reference", **options)
     paired = side_by_side(result, exact, per_cell=False)
     return (

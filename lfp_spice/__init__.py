@@ -3,7 +3,7 @@
 The names below are the public API; `docs/python.md` describes them. Submodules are internal.
 """
 
-from lfp_spice.cell.file import load_cell
+from lfp_spice.cell.file import load_cell, save_cell
 from lfp_spice.errors import InputError, ModelWarning, SimulationError
 from lfp_spice.exporting.export import export
 from lfp_spice.fitting.datasheet import datasheet_cell
@@ -14,7 +14,9 @@ from lfp_spice.measurement.validation import validate
 from lfp_spice.montecarlo.sweep import sweep
 from lfp_spice.pack.file import load_pack
 from lfp_spice.pack.model import Pack
+from lfp_spice.protocol.profile import profile
 from lfp_spice.simulation.control import Reading
+from lfp_spice.simulation.live import Simulation
 from lfp_spice.simulation.result import Result
 from lfp_spice.simulation.simulate import simulate
 from lfp_spice.verification.check import cross_check
@@ -27,6 +29,7 @@ __all__ = [
     "Pack",
     "Reading",
     "Result",
+    "Simulation",
     "SimulationError",
     "Tolerances",
     "cross_check",
@@ -35,8 +38,10 @@ __all__ = [
     "fit",
     "load_cell",
     "load_pack",
+    "profile",
     "read_curves",
     "read_measurement",
+    "save_cell",
     "simulate",
     "sweep",
     "validate",

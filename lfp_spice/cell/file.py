@@ -1,8 +1,11 @@
 """Cells by name, by capacity or from a file, and writing new files."""
 
+import os
 import re
 import textwrap
+from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 import msgspec
 import tomli_w
@@ -11,7 +14,7 @@ from lfp_spice.cell.model import Cell, LynchCell, TheveninCell
 from lfp_spice.cell.typical import typical_cell
 from lfp_spice.errors import InputError, suggest
 from lfp_spice.files.text import PathLike, read_text
-from lfp_spice.files.toml import FORMAT, MAX_MB, convert, read_toml, take
+from lfp_spice.files.toml import FORMAT, MAX_MB, as_builtins, convert, read_toml, take
 from lfp_spice.files.writing import write_text
 
 _BUILTIN = Path(__file__).parent / "builtin"
@@ -49,17 +52,29 @@ def _capacity_Ah(name: PathLike) -> float | None:
         ) from None
 
 
-def load_cell(cell: Cell | PathLike) -> Cell:
+def load_cell(cell: Cell | PathLike | Mapping[str, Any]) -> Cell:
     """Load a built-in cell by name, a typical one by a capacity such as '100Ah', or a cell file.
 
-    A cell is returned as it is.
+    A dict is read as a cell file's keys. A cell is returned as it is.
     """
     if isinstance(cell, Cell):
         return cell
+    if isinstance(cell, Mapping):
+        table = as_builtins(dict(cell), "Cell")
+        if (version := take(table, "format")) not in (None, FORMAT):
+            raise InputError(f"Cell: format is {version!r}. Give {FORMAT}, or leave it out.")
+        return _from_table({"model": "thevenin"} | table, "Cell")
+    if not isinstance(cell, str | os.PathLike):
+        raise InputError(
+            f"{cell!r:.60} is not a cell. Give a capacity ('100Ah'), a name, a path or a dict."
+        )
     if (capacity_Ah := _capacity_Ah(cell)) is not None:
         return typical_cell(capacity_Ah)
     path = cell_path(cell)
-    table = read_toml(path)
+    return _from_table(read_toml(path), path)
+
+
+def _from_table(table: dict[str, Any], path: PathLike) -> Cell:
     model = take(table, "model")
     if str(model).lower() not in _MODELS:
         problem = "the key 'model' is missing" if model is None else f"unknown model {model!r}"
@@ -73,9 +88,9 @@ def cell_text(name: str) -> str:
     return _toml(cell) if _capacity_Ah(name) else read_text(cell_path(name), MAX_MB)
 
 
-def save_cell(cell: Cell, path: PathLike) -> None:
+def save_cell(cell: Cell | PathLike | Mapping[str, Any], path: PathLike) -> None:
     """Write a cell file that `load_cell` reads back equal."""
-    write_text(path, _toml(cell))
+    write_text(path, _toml(load_cell(cell)))
 
 
 def _toml(cell: Cell) -> str:

@@ -13,6 +13,7 @@ from lfp_spice.files.toml import Record
 
 Positive = Annotated[float, Meta(gt=0)]
 NonNegative = Annotated[float, Meta(ge=0)]
+Fraction = Annotated[float, Meta(ge=0, le=1)]
 
 MAX_NAME = 200
 MAX_RC_PAIRS = 50
@@ -21,6 +22,9 @@ MAX_ENTROPIC_V_PER_K = 0.01  # twenty times an LFP cell's: anything larger was g
 GAS_CONSTANT_J_PER_MOL_K = 8.314462618
 ZERO_CELSIUS_K = 273.15
 COLDEST_C = -100.0  # temperature factors hold their value below this
+HOTTEST_C = 200.0  # anything above was given in kelvin
+MONTH_S = 30 * 86400.0
+DRAIN_FADE_SOC = 0.01  # self-discharge fades out below this, so that it cannot reverse a cell
 HYSTERESIS_TAPER = 0.1  # h slows to a halt over this last stretch before -1 or 1
 LAG_LINEAR_C_RATE = 0.1  # below about this rate, a lag is in proportion to the current
 _CLEAR_RISE, _ABSURD_RISE = 3, 20  # R0 over its least; a real cell's at most doubles above 20 % SOC
@@ -73,6 +77,7 @@ class _Common(Record, frozen=True, kw_only=True):
     max_temperature_C: float | None = None
     thermal: Thermal | None = None
     coverage: Coverage | None = None
+    self_discharge_per_month: Fraction = 0.0
 
     def __post_init__(self) -> None:
         if self.min_voltage_V >= self.max_voltage_V:

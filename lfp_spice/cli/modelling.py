@@ -60,6 +60,7 @@ def cells(name: str | None, plot: str | None) -> None:
 @click.option("--name", help="Of the subcircuit and the files.  [default: the cell's]")
 @click.option("--state-pins", is_flag=True, help="Add pins for SOC and temperature.")
 @click.option("--taps", is_flag=True, help="Add a pin between each two series groups.")
+@click.option("--ambient-pin", is_flag=True, help="Add a pin that takes the ambient, 1 V a degC.")
 @click.option("--force", is_flag=True, help="Also replace files that lfp-spice did not write.")
 @options.battery
 @options.past_limits

@@ -101,7 +101,12 @@ cell_file = group(
 battery = group(
     click.option("--pack", metavar="16s4p|FILE", help="A pack of CELL: a size or a pack file."),
     click.option("--seed", type=click.IntRange(0), help="In place of the pack file's spread.seed."),
-    click.option("--soc", default="100%", show_default=True, help="Starting SOC, as 50% or 0.5."),
+    click.option(
+        "--soc",
+        default="100%",
+        show_default=True,
+        help="Starting SOC, as 50%, 0.5 or a rested 3.21V.",
+    ),
     click.option(
         "--ambient",
         "ambient_C",
@@ -110,6 +115,8 @@ battery = group(
         help="Ambient and starting temperature, degC.",
     ),
     click.option("--hysteresis", default=0.0, help=HYSTERESIS_HELP),
+    click.option("--soh", default="100%", help="State of health, as 80%. It scales the capacity."),
+    click.option("--resistance-scale", default=1.0, help="A factor on every resistance."),
     click.option(
         "--no-limits",
         "limits",
@@ -117,6 +124,9 @@ battery = group(
         default=True,
         help="Ignore the cell's voltage and temperature limits.",
     ),
+)
+temperature = click.option(
+    "--temperature", "temperature_C", type=float, help="Of the cells at the start, degC."
 )
 past_limits = click.option(
     "--past-limits",

@@ -6,7 +6,7 @@ import time
 from collections.abc import Iterator
 from typing import Any
 
-from lfp_spice.simulation.runner import Progress
+from lfp_spice.simulation.session import Progress
 
 _QUIET_S, _REDRAW_S, _LOG_EVERY_S = 1.0, 0.1, 10.0
 

@@ -74,6 +74,11 @@ def run(result: Result) -> str:
         "\nDelivered {delivered_Ah:z.5g} Ah and {delivered_Wh:z.5g} Wh net, in {duration_s:.7g} s. "
         "Peak temperature {peak_temperature_C:.2f} degC.".format(**totals),
     ]
+    if totals["unserved_Wh"] or totals["unstored_Wh"]:
+        lines.append(
+            "To stay within limits, {unserved_Wh:.5g} Wh were not served and {unstored_Wh:.5g} Wh "
+            "not stored.".format(**totals)
+        )
     if pack.size > 1:
         lines.append(
             "Final SOC spread {soc_spread:.2%}. Most loaded cell {most_loaded_cell} "

@@ -49,6 +49,7 @@ def _keeping_rows(output: str | None, per_cell: bool) -> Iterator[None]:
 @click.command()
 @_cell_and_steps
 @options.battery
+@options.temperature
 @options.past_limits
 @options.engine
 @options.results
@@ -80,6 +81,7 @@ def run(
 @click.command()
 @_cell_and_steps
 @options.battery
+@options.temperature
 @options.past_limits
 @options.results
 @options.cosimulation
@@ -137,6 +139,7 @@ def check(
 @_cell_and_steps
 @click.option("--samples", type=int, required=True, help="How many packs to draw.")
 @options.battery
+@options.temperature
 @options.engine
 @click.option("--workers", type=int, help="Local processes.  [default: one for each core]")
 @click.option("--scheduler", metavar="ADDRESS", help="Run on this dask cluster instead.")

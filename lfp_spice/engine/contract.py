@@ -45,6 +45,11 @@ class Start:
     soc: float = 1.0
     ambient_C: float = 25.0
     hysteresis: float = 0.0
+    temperature_C: float | None = None  # of the cells, if that is not the ambient
+
+    @property
+    def cells_C(self) -> float:
+        return self.ambient_C if self.temperature_C is None else self.temperature_C
 
 
 class Load(NamedTuple):
@@ -54,10 +59,14 @@ class Load(NamedTuple):
     knots_s: Array
     values: Array
     ohm: float = 0.0
+    ambient_C: Array | None = None  # at the same knots; None leaves it as it is
 
     @classmethod
-    def constant(cls, mode: Mode, value: float, ohm: float = 0.0) -> "Load":
-        return cls(mode, _FROM_THE_START, np.array([value]), ohm)
+    def constant(
+        cls, mode: Mode, value: float, ohm: float = 0.0, ambient_C: float | None = None
+    ) -> "Load":
+        climate = None if ambient_C is None else np.array([ambient_C])
+        return cls(mode, _FROM_THE_START, np.array([value]), ohm, climate)
 
     def edge_end_s(self, time_s: float) -> float:
         """The end of the edge that this time is partway through, or else the time itself."""
@@ -69,7 +78,8 @@ class Load(NamedTuple):
     def __reduce__(self) -> tuple[Any, ...]:
         """Arrays are slow to pickle, and a controller may send a new load every period."""
         if len(self.values) == 1:
-            return Load.constant, (self.mode, self.values.item(), self.ohm)
+            ambient_C = None if self.ambient_C is None else self.ambient_C.item()
+            return Load.constant, (self.mode, self.values.item(), self.ohm, ambient_C)
         return Load, tuple(self)
 
 
@@ -96,7 +106,9 @@ class Order(NamedTuple):
     rows: RowTimes | None = None  # starts a new step
     load: Load | None = None
     limits: tuple[Limit, ...] | None = None
-    switches: dict[str, float] | None = None  # 'bleed1', or a source in the user's circuit
+    switches: dict[str, float] | None = (
+        None  # 'bleed1', 'fault1', or a source in the user's circuit
+    )
 
 
 class Leg(NamedTuple):
@@ -112,4 +124,4 @@ class Engine(Protocol):
         """Carry out the order, in one leg or more."""
 
     def extremes(self) -> "Extremes":
-        """End the run, and say how far it ranged."""
+        """How far the run has ranged so far."""

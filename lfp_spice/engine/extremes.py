@@ -1,12 +1,14 @@
 """How far each column of the rows has ranged, and when a cell first passed one of its limits."""
 
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from lfp_spice.arrays import Array
 from lfp_spice.engine.contract import TIME, Layout
 from lfp_spice.pack.model import Pack
+
+_BATCH_VALUES = 5000  # rows that come one by one are looked at together
 
 
 class Bound(NamedTuple):
@@ -41,12 +43,28 @@ class Extremes:
             self._ahead[bound.side][bound.columns] = bound.limit + bound.side * bound.slack
         self._step_start_s = 0.0
         self._last: Array | None = None
+        self._waiting: list[Array] = []
+        self._waiting_values = 0
 
     def end_step(self, duration_s: float) -> None:
         """The time in the rows starts again from zero."""
+        self.settled()
         self._step_start_s, self._last = self._step_start_s + duration_s, None
 
     def note(self, rows: Array) -> None:
+        self._waiting.append(rows)
+        self._waiting_values += rows.size
+        if self._waiting_values > _BATCH_VALUES:
+            self.settled()
+
+    def settled(self) -> Self:
+        """With every row so far taken into account."""
+        if self._waiting:
+            self._take(np.concatenate(self._waiting) if self._waiting[1:] else self._waiting[0])
+            self._waiting, self._waiting_values = [], 0
+        return self
+
+    def _take(self, rows: Array) -> None:
         np.minimum(self.low, rows.min(axis=0), out=self.low)
         np.maximum(self.high, rows.max(axis=0), out=self.high)
         for side, passed in ((-1, self.low < self._ahead[-1]), (1, self.high > self._ahead[1])):

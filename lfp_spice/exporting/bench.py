@@ -44,7 +44,8 @@ class Bench:
         self.bounds_s = np.cumsum([0.0] + [own_s[-1] for own_s in times_s])
         self._time_s = np.concatenate([[0.0], *map(np.add, times_s, self.bounds_s)])
         gaps_s = np.diff(self._time_s)
-        self.edges_s = self._time_s[1:][gaps_s == 0]
+        faults_s = [fault.at_s for _, fault in start.pack.struck.values()]
+        self.edges_s = np.union1d(self._time_s[1:][gaps_s == 0], faults_s)
         gap_s, end_s = gaps_s[gaps_s > 0].min(), self.bounds_s[-1]
         self.ramp_s = max(min(1e-4, 1e-3 * gap_s), min(_RAMP * end_s, gap_s / 4), 1e-11 * end_s)
 
@@ -86,13 +87,12 @@ class Bench:
         blocks = [np.zeros((1, 4))]  # columns of A, W, S and V, starting at rest
         for step in self.steps:
             block = np.zeros((len(_own_times_s(step)), 4))
-            value = step.value * (pack.rated_Ah if step.c_rate else 1)
+            level = step.value * (pack.rated_Ah if step.c_rate else 1)
+            value = step.profile.values if step.profile else level
             if step.mode is Mode.SOURCE:
-                block[:, 2:] = 1 / (step.ohm or hold_ohm), value
+                block[:, 2], block[:, 3] = 1 / (step.ohm or hold_ohm), value
             else:
-                block[:, int(step.mode is Mode.POWER)] = (
-                    step.profile.values if step.profile else value
-                )
+                block[:, int(step.mode is Mode.POWER)] = value
             blocks.append(block)
         (amps, watts, siemens, volts), time_s = np.concatenate(blocks).T, self._ramped_s()
         waves = {"amps": _corners(time_s, amps)}

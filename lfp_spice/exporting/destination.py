@@ -11,7 +11,7 @@ from lfp_spice.files.writing import explaining, require_writable
 _HEAD_BYTES = 500_000  # a bench lists up to 200 steps before its library
 # How each of our files has begun in every release. A netlist that only quotes one does not match.
 _OURS = {
-    ".lib": r"\* (?:.* model for |lfp_generic: ).*\n(?:\*.*\n)*?\* Written by lfp-spice\.",
+    ".lib": r"\* (?:LiFePO4 cell|\w+ pack of|lfp_generic:).*\n(?:\*.*\n)*?\* Written by lfp-spice",
     ".cir": r"\* Test bench for .*\n(?:\*.*\n)*?\* To verify the output, .*'lfp-spice check",
     ".asy": r"Version 4\nSymbolType CELL\nLINE Normal 0 0 0 36\nLINE Normal -32 36 32 36\n"
     r"RECTANGLE Normal -16 52 16 60\nLINE Normal 0 60 0 96\nLINE Normal -28 20 -12 20\n",

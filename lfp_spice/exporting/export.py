@@ -18,11 +18,12 @@ from lfp_spice.netlist.text import identifier
 from lfp_spice.pack.model import Battery
 from lfp_spice.protocol.file import Steps, parse_protocol
 from lfp_spice.simulation.limits import Guard
-from lfp_spice.simulation.simulate import make_start, run
+from lfp_spice.simulation.simulate import run
+from lfp_spice.simulation.start import make_start
 
 GENERIC_ALONE = (
-    f"{generic.NAME} takes its size from its parameters, and has no pack, bench, other name or "
-    "more pins. For those, export a capacity such as 100Ah."
+    f"{generic.NAME} takes its size from its parameters, and has no pack, wear, bench, other name "
+    "or more pins. For those, export a capacity such as 100Ah."
 )
 
 
@@ -32,6 +33,11 @@ def is_generic(battery: Battery) -> bool:
 
 def solve_bench(start: Start, steps: Steps, guard: Guard) -> Bench:
     protocol = parse_protocol(steps)
+    if start.temperature_C is not None or any(s.sets_ambient or s.within_limits for s in protocol):
+        raise InputError(
+            "A bench has one ambient and curtails nothing. Export with --ambient-pin and no steps, "
+            "and drive the pin from your own circuit."
+        )
     result = run(start, protocol, engine="reference", guard=guard, rows=ends_only)
     for message in result.warnings:
         warn(message)
@@ -47,9 +53,12 @@ def export(
     name: str | None = None,
     state_pins: bool = False,
     taps: bool = False,
+    ambient_pin: bool = False,
     soc: float | str = 1.0,
     ambient_C: float = 25.0,
     hysteresis: float = 0.0,
+    soh: float | str = 1.0,
+    resistance_scale: float = 1.0,
     limits: bool = True,
     past_limits: bool = False,
     force: bool = False,
@@ -61,14 +70,22 @@ def export(
     A file that lfp-spice did not write is replaced only with `force`.
     """
     if is_generic(battery):
-        if steps or name or state_pins or taps:
+        if (
+            steps
+            or name
+            or state_pins
+            or taps
+            or ambient_pin
+            or str(soh) not in ("1", "1.0", "100%")
+            or resistance_scale != 1
+        ):
             raise InputError(GENERIC_ALONE)
         spelling = dialect_named(dialect)
         symbols = _symbols(spelling, generic.NAME, ["pos", "neg"], generic.ARGUMENTS, generic.ABOUT)
         files = {"lib": generic.generic_library(spelling)} | symbols
         return _write(claim(folder, generic.NAME, files, force), files)
-    start, spelling = make_start(battery, soc, ambient_C, hysteresis), dialect_named(dialect)
-    pack = start.pack
+    start = make_start(battery, soc, ambient_C, hysteresis, None, soh, resistance_scale)
+    pack, spelling = start.pack, dialect_named(dialect)
     name = identifier(pack.cell.name) if name is None else name
     if not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]{0,59}", name):
         raise InputError(
@@ -77,7 +94,7 @@ def export(
         )
     if taps and not pack.has_taps:
         raise InputError('Parallel strings have no taps. Use topology = "groups", or drop --taps.')
-    library = Library(pack, name, spelling, taps, state_pins)
+    library = Library(pack, name, spelling, taps, state_pins, ambient_pin=ambient_pin)
     about = f"{pack.label} pack of {pack.cell.name}" if library.is_pack else pack.cell.name
     files = {"lib": library.text()}
     files |= _symbols(spelling, name, library.pins, "soc0=1 ambient=25", about)

@@ -19,6 +19,7 @@ _TITLES = {
     "auxtemperature1 auxtemperature temperaturet1 surfacetemperaturet1 temperature1 temp temp1 "
     "t1 temperatur auxtemp logtemp001 temperaturemeasured t",
     "mode": "md state status steptype command mode stepname step",
+    "ambient": "ambient ambienttemperature ambienttemp tambient tamb airtemperature",
     # These only bear witness to the others.
     "clock": "dpttime datetime dateandtime timestamp timestampiso absolutetime realtime",
     "counter": "capacity cap ah amphr amphours ahaccu qq0 ecapacity",
@@ -59,6 +60,7 @@ UNITS: dict[str, dict[str, float]] = {
     "mode": {},
     "clock": {},
 }
+UNITS["ambient"] = UNITS["temperature"]
 _SELF_EVIDENT = {"amps": "a", "volts": "v", "watts": "w", "seconds": "s"}
 _SELF_EVIDENT |= dict.fromkeys(["ah", "amphr", "amphours"], "ah")
 _ANY_UNIT = {unit for units in UNITS.values() for unit in units}

@@ -18,6 +18,7 @@ from lfp_spice.files.text import PathLike
 
 MAX_ROWS = 10_000_000
 _SI = {"time": "s", "current": "A", "voltage": "V", "power": "W", "temperature": "degC"}
+_SI["ambient"] = "degC"
 _DATE_NUMBERS = (  # the range of the first value, its unit in seconds, and its name
     (3e4, 8e4, 86400.0, "a spreadsheet's dates, in days"),
     (7.2e5, 7.8e5, 86400.0, "MATLAB's dates, in days"),
@@ -227,9 +228,9 @@ def _convert(
         else:
             unit = _unit(table, quantity, header.units[quantity], request)
             result = values.numbers(column, decimal_comma) * UNITS[quantity][unit]
-            if quantity == "temperature" and unit in ("k", "kelvin"):
+            if unit in ("k", "kelvin"):
                 result = result - 273.15
-            elif quantity == "temperature" and unit in ("f", "degf"):
+            elif unit in ("f", "degf"):
                 result = (result - 32) / 1.8
         if quantity not in request.optional and not np.isfinite(result).all():
             row = int(np.argmin(np.isfinite(result)))

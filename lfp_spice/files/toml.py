@@ -53,6 +53,23 @@ def read_toml(path: PathLike) -> dict[str, Any]:
     return table
 
 
+def as_builtins(table: dict[str, Any], source: str) -> dict[str, Any]:
+    """Python values, numpy's among them, as TOML would give them."""
+
+    def plain(value: object) -> object:
+        if hasattr(value, "tolist"):
+            return value.tolist()
+        raise InputError(f"{source}: {value!r:.60} is not a number, a text, a list or a dict.")
+
+    try:
+        data = msgspec.msgpack.encode(table, enc_hook=plain)  # which also turns tuples into lists
+        return dict(msgspec.msgpack.decode(data, type=dict[str, Any]))
+    except (msgspec.MsgspecError, OverflowError, RecursionError) as error:
+        raise InputError(
+            f"{source}: {error}. Give plain numbers, under keys that are text."
+        ) from None
+
+
 def take(table: dict[str, Any], key: str) -> Any:
     """Remove a key, in any letter case, and return its value or None."""
     return table.pop(next((found for found in table if found.lower() == key), key), None)

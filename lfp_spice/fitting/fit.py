@@ -23,9 +23,8 @@ from lfp_spice.fitting.survey import Survey, Test
 from lfp_spice.measurement.reader import Measurement
 from lfp_spice.measurement.validation import Validation, Validations, validate
 from lfp_spice.pack.file import load_pack
-from lfp_spice.protocol.amounts import parse_soc
-from lfp_spice.simulation.runner import Progress
-from lfp_spice.simulation.simulate import checked_ambient_C
+from lfp_spice.protocol.amounts import checked_ambient_C, parse_soc
+from lfp_spice.simulation.session import Progress
 
 METHODS, MODELS = ("least-squares", "relaxation"), ("thevenin", "lynch")
 MAX_RC_PAIRS = 6

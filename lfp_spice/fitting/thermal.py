@@ -16,8 +16,8 @@ from lfp_spice.fitting.survey import Test
 from lfp_spice.measurement.start import start_hysteresis
 from lfp_spice.pack.model import Pack
 from lfp_spice.reference import hysteresis
-from lfp_spice.reference.dynamics import Dynamics
-from lfp_spice.reference.thevenin import Lookup
+from lfp_spice.reference.dynamics import Cells, Dynamics
+from lfp_spice.reference.tables import lookup
 
 _LEAST_RISE_K = 1.0
 _MOST_UNEXPLAINED = 0.3  # of the squared rise; more than this is drift of the room, not heating
@@ -35,11 +35,11 @@ def _heats_W(cell: Cell, test: Test, soc: Array) -> Array:
     if cell.hysteresis:
         start_h = np.array([start_hysteresis(test.soc)])
         state[-1] = hysteresis.along(start_h, state[0], cell.hysteresis.rate)
-    drive, decay = (terms[1:temperature, :, 0] for terms in dynamics.relaxation(state, current_A))
+    drive, decay = np.array(Cells(dynamics, state).relaxation(current_A))[:, 1:temperature, :, 0]
     if len(drive):
         state[1:temperature, :, 0] = lagged(np.diff(test.data.time_s) * decay[:, 1:], drive / decay)
-    losses_W = dynamics.relaxation(state, current_A)[0][temperature, :, 0]
-    volts = (test.temperature_C + ZERO_CELSIUS_K) * Lookup(ENTROPIC)(soc)
+    losses_W = Cells(dynamics, state).relaxation(current_A)[0][temperature, :, 0]
+    volts = (test.temperature_C + ZERO_CELSIUS_K) * lookup(ENTROPIC)(soc, 0.0, 0.0)
     return np.array([losses_W, -test.data.current_A * volts])
 
 

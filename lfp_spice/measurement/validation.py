@@ -21,7 +21,8 @@ from lfp_spice.protocol.amounts import parse_soc
 from lfp_spice.protocol.step import Profile
 from lfp_spice.reference.elements import elements_of
 from lfp_spice.simulation.result import Result
-from lfp_spice.simulation.simulate import make_start, replay
+from lfp_spice.simulation.simulate import replay
+from lfp_spice.simulation.start import make_start
 
 SOC_WINDOW = (0.10, 0.95)
 

@@ -14,8 +14,8 @@ from lfp_spice.ngspice.locate import require_library
 from lfp_spice.pack.model import Pack
 from lfp_spice.protocol.file import Steps, parse_protocol
 from lfp_spice.simulation.intent import require_possible
-from lfp_spice.simulation.runner import Progress
-from lfp_spice.simulation.simulate import choose_engine, make_start
+from lfp_spice.simulation.session import Progress, choose_engine
+from lfp_spice.simulation.start import make_start
 
 MAX_SAMPLES = 1_000_000
 MAX_WORKERS = 512
@@ -29,6 +29,9 @@ def sweep(
     soc: float | str = 1.0,
     ambient_C: float = 25.0,
     hysteresis: float = 0.0,
+    temperature_C: float | None = None,
+    soh: float | str = 1.0,
+    resistance_scale: float = 1.0,
     engine: str | None = None,
     limits: bool = True,
     workers: int | None = None,
@@ -41,7 +44,7 @@ def sweep(
     They run in `workers` local processes (one for each core by default) or on the dask cluster
     at `scheduler`. With `output`, the table is written there and an interrupted sweep resumes.
     """
-    start = make_start(pack, soc, ambient_C, hysteresis)
+    start = make_start(pack, soc, ambient_C, hysteresis, temperature_C, soh, resistance_scale)
     if not start.pack.has_spread:
         raise InputError(
             "The pack has no spread, so all samples would be equal. Give a pack file with [spread]."

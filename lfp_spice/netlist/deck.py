@@ -33,11 +33,24 @@ class Deck(NamedTuple):
     mode: str = ""  # of compatibility with other simulators
     is_uic: bool = True  # no operating point is solved
     is_compliant: bool = False  # the cycler gives way, so any load has a solution
+    cells_C: float = 25.0  # the level from which the source of the ambient counts
 
 
-def build_deck(
-    start: Start, steps: Sequence[Step], circuit: Circuit | None, max_step_s: float
-) -> Deck:
+class Needs(NamedTuple):
+    """What the cycler must be able to do. By default, everything."""
+
+    modes: frozenset[Mode] = frozenset(Mode)
+    ohms: bool = True
+    climate: bool = True
+
+    @classmethod
+    def of(cls, steps: Sequence[Step], start: Start, is_controlled: bool) -> "Needs":
+        modes = Mode if is_controlled else {Mode.CURRENT, *(step.mode for step in steps)}
+        climate = start.temperature_C is not None or any(step.sets_ambient for step in steps)
+        return cls(frozenset(modes), any(step.ohm for step in steps), climate)
+
+
+def build_deck(start: Start, needs: Needs, circuit: Circuit | None, max_step_s: float) -> Deck:
     pack, p = start.pack, circuit.prefix if circuit else "lfp_"
     taps = pack.has_taps and bool(circuit.has_taps if circuit else pack.bleed_ohm)
     replaces, load = circuit.battery if circuit else None, circuit.load if circuit else None
@@ -52,9 +65,12 @@ def build_deck(
         state_pins=bool(circuit and circuit.state_pins),
         leaks=False,
         in_any_circuit=bool(circuit),
+        ambient_pin=needs.climate,
+        is_driven=True,
     )
     outer = {pin: pin for pin in library.pins} | {"pos": f"{p}top", "neg": neg}
-    modes = sorted({Mode.CURRENT.value, *(step.mode.value for step in steps)})
+    outer |= {"degc_in": f"{p}air"} if needs.climate else {}
+    modes = sorted(mode.value for mode in needs.modes)
     has_modes = len(modes) > 1 or bool(load)
     trip_ohm = pack.cell.least_ohm * pack.series / pack.parallel
     library_text, columns = library.text(), _columns(library, outer, p, pos)
@@ -85,7 +101,9 @@ def build_deck(
         compliance=_compliance(pack) if load else None,
         modes=modes,
         has_modes=has_modes,
-        has_ohms=any(step.ohm for step in steps),
+        has_ohms=needs.ohms,
+        has_climate=needs.climate,
+        cells_C=start.cells_C,
         trip_ohm=trip_ohm,
         ambient_C=start.ambient_C,
         options=_options(pack, bool(circuit), has_modes),
@@ -99,7 +117,7 @@ def build_deck(
         columns += circuit.probes.values()
         columns += [(f"{p}cut", "0")] * bool(load)
     sources = {Mode(mode): f"{'v' if has_modes else 'i'}{p}{mode}" for mode in modes}
-    deck = Deck(text + ".end\n", p, columns, sources, trip_ohm, circuit_line)
+    deck = Deck(text + ".end\n", p, columns, sources, trip_ohm, circuit_line, cells_C=start.cells_C)
     return (
         deck._replace(mode=circuit.mode, is_uic=circuit.uic, is_compliant=bool(load))
         if circuit
@@ -146,7 +164,8 @@ def _columns(library: Library, outer: dict[str, str], p: str, pos: str) -> list[
         blocks[0].append((node(place.pos), node(place.neg)))
         blocks[1].append((f"v.{inside}.vi#branch", "0"))
         blocks[2].append((soc, "0"))
-        blocks[3].append((rise if library.pack.cell.thermal else "0", f"{p}ambient"))
+        air = (f"{p}air", "0") if library.ambient_pin else ("0", f"{p}ambient")
+        blocks[3].append((rise, f"{p}ambient") if library.pack.cell.thermal else air)
         blocks[4].append((f"{inside}.ocv", node(place.neg)))
     blank = ("0", "0")
     terminals = [blank, (pos, outer["neg"]), (f"v{p}out#branch", "0"), blank, blank, blank]

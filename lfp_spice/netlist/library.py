@@ -7,9 +7,11 @@ from functools import cached_property
 
 from lfp_spice.cell.model import (
     COLDEST_C,
+    DRAIN_FADE_SOC,
     GAS_CONSTANT_J_PER_MOL_K,
     HYSTERESIS_TAPER,
     LAG_LINEAR_C_RATE,
+    MONTH_S,
 )
 from lfp_spice.engine.contract import Start
 from lfp_spice.netlist.dialect import Dialect
@@ -31,6 +33,8 @@ class Library:
     leaks: bool = True  # only a simulator at its default current tolerance needs that
     in_any_circuit: bool = True  # or else under our cycler alone, which clamps no current
     is_sizable: bool = False  # R0, the mass and the cooling have parameters of their own
+    ambient_pin: bool = False
+    is_driven: bool = False  # by our engine, which times the faults itself
 
     @property
     def is_pack(self) -> bool:
@@ -43,18 +47,20 @@ class Library:
     @property
     def pins(self) -> list[str]:
         taps = [f"tap{s}" for s in range(1, self.pack.series)] if self.taps else []
-        return ["pos", "neg", *taps, *(["soc_out", "degc_out"] if self.state_pins else [])]
+        states = ["soc_out", "degc_out"] * self.state_pins
+        return ["pos", "neg", *taps, *states, *["degc_in"] * self.ambient_pin]
 
     @property
     def shared_pins(self) -> list[str]:
         """The nodes of each cell that the pack needs to reach."""
-        needs_heat = self.pack.coupling_W_per_K or (self.state_pins and self.pack.cell.thermal)
+        is_warmed = self.state_pins or self.pack.faults
+        needs_heat = self.pack.coupling_W_per_K or (is_warmed and self.pack.cell.thermal)
         return ["soc"] * self.state_pins + ["rise"] * bool(needs_heat)
 
     def arguments(self, start: Start) -> str:
         """The parameters of an instance that begins at `start`."""
         hysteresis = f" h0={number(start.hysteresis)}" if self.pack.cell.hysteresis else ""
-        return f"soc0={number(start.soc)} ambient={number(start.ambient_C)}{hysteresis}"
+        return f"soc0={number(start.soc)} ambient={number(start.cells_C)}{hysteresis}"
 
     def text(self) -> str:
         about = {"pack": self.pack, "cell": self.pack.cell, "name": self.name, "pins": self.pins}
@@ -67,16 +73,19 @@ class Library:
             "pack": self.pack,
             "cell": cell,
             "state_pins": self.state_pins,
+            "ambient_pin": self.ambient_pin,
             "parameters": "soc0=1 ambient=25 capacity_scale=1 resistance_scale=1"
             + (" h0=0" if cell.hysteresis else "")
             + (" r0_scale=1 mass_scale=1 cooling_scale=1" if self.is_sizable else ""),
         }
         cell_name = f"{self.name}_cell" if is_pack else self.name
+        inner_pins = ["pos", "neg", "run", *self.shared_pins, *["degc_in"] * self.ambient_pin]
         subcircuits = render(
             f"{cell.model}.lib.j2",
             self.dialect,
             name=cell_name,
-            pins=["pos", "neg", "run", *self.shared_pins] if is_pack else self.pins,
+            pins=inner_pins if is_pack else self.pins,
+            drain=self._drain(),
             is_inner=is_pack,
             is_sizable=self.is_sizable,
             celsius=self._celsius(bool(cell.thermal)),
@@ -96,6 +105,7 @@ class Library:
                 name=self.name,
                 pins=self.pins,
                 wiring=self.wiring,
+                is_driven=self.is_driven,
                 shared_pins=self.shared_pins,
                 cell_name=cell_name,
                 cell_parameters=self._cell_arguments,
@@ -106,11 +116,23 @@ class Library:
         return subcircuits.strip()
 
     def _celsius(self, with_rise: bool) -> str:
-        ambient = self.dialect.param.format("ambient")
+        is_pin = self.ambient_pin and not with_rise
+        ambient = "V(degc_in)" if is_pin else self.dialect.param.format("ambient")
         return f"max({ambient}{' + V(rise)' * with_rise}, {number(COLDEST_C)})"
 
+    def _drain(self) -> str:
+        """The rate at which SOC is lost, if any is."""
+        if not (per_month := self.pack.scales.self_discharge_per_month).any():
+            return ""
+        share = (
+            self.dialect.param.format("self_discharge") if self.is_pack else number(per_month[0])
+        )
+        return f"{share}/{number(MONTH_S)}*min(max(V(soc)/{DRAIN_FADE_SOC}, 0), 1)"
+
     def _cell_arguments(self, index: int) -> str:
-        capacity, resistance, cooling, offset, fixed = (float(a[index]) for a in self.pack.scales)
+        capacity, resistance, cooling, offset, fixed, drain = (
+            float(values[index]) for values in self.pack.scales
+        )
         # No spaces, so that a line never breaks inside an argument: neospice misreads that.
         soc = f"{{min(max(soc0{offset:+.14g},0),1)}}" if offset else "{soc0}"
         arguments = [f"soc0={soc if math.isnan(fixed) else number(fixed)}", "ambient={ambient}"]
@@ -120,4 +142,6 @@ class Library:
             arguments.append("h0={h0}")
         if self.pack.cell.thermal and cooling != 1:
             arguments.append(f"cooling_scale={number(max(cooling, 1e-9))}")
+        if drain:
+            arguments.append(f"self_discharge={number(drain)}")
         return " ".join(arguments)

@@ -3,6 +3,7 @@
 from itertools import pairwise
 from typing import NamedTuple
 
+from lfp_spice.pack.faults import Fault
 from lfp_spice.pack.model import Pack
 
 
@@ -19,8 +20,17 @@ class Resistor(NamedTuple):
     ohm: float
 
 
+class FaultPlace(NamedTuple):
+    name: str
+    a: str
+    b: str
+    cell: str
+    fault: Fault
+
+
 class Wiring(NamedTuple):
     places: list[Place]
+    faults: list[FaultPlace]
     resistors: dict[str, list[Resistor]]  # by heading
 
 
@@ -53,10 +63,26 @@ def wire(pack: Pack) -> Wiring:
             places.append(Place(name, f"pos_{name}" if pack.connection_ohm else high, low))
             if pack.connection_ohm:
                 connections.append(Resistor(name, f"pos_{name}", high, pack.connection_ohm))
+    faults = _place_faults(pack, places)
     heat_paths = "Heat flow between neighbours, in K/W"
     return Wiring(
-        places, {"Connections": connections, "Busbars": busbars, heat_paths: _coupling(pack)}
+        places,
+        faults,
+        {"Connections": connections, "Busbars": busbars, heat_paths: _coupling(pack)},
     )
+
+
+def _place_faults(pack: Pack, places: list[Place]) -> list[FaultPlace]:
+    """Those in series move the cell's own terminal inwards. A short lies across what is left."""
+    found = []
+    for name, (index, fault) in sorted(pack.struck.items(), key=lambda item: item[1][1].is_short):
+        place = places[index]
+        if fault.is_short:
+            found.append(FaultPlace(name, place.pos, place.neg, place.name, fault))
+        else:
+            places[index] = place._replace(pos=f"{name}_in")
+            found.append(FaultPlace(name, f"{name}_in", place.pos, place.name, fault))
+    return found
 
 
 def _coupling(pack: Pack) -> list[Resistor]:

@@ -22,7 +22,11 @@ class Bends:
         corners = bends if len(bends := cell.soc_bends) < _MOST_CORNERS else []
         self._corners = corners if pack.size == 1 and not job.has_circuit else []
         self._sharp = np.empty((2, 0))  # each sharp corner's SOC, and how far a step may pass it
-        if isinstance(cell, TheveninCell) and corners and (pack.has_spread or pack.cells):
+        if (
+            isinstance(cell, TheveninCell)
+            and corners
+            and (pack.has_spread or pack.cells or pack.faults)
+        ):
             soc, turn_V = np.array([-1, *corners, 2]), np.full(len(corners), 1e-9)
             magnitude = cell.hysteresis and cell.hysteresis.magnitude_V
             for curve, gain in ((cell.ocv_V, 1), (magnitude, 1), (cell.r0_ohm, cell.rated_Ah)):

@@ -1,7 +1,8 @@
 """The ngspice engine as the runner sees it: orders go to a worker process, legs come back."""
 
+import weakref
 from collections.abc import Iterator, Sequence
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from lfp_spice.circuit.attached import Circuit
 from lfp_spice.engine.contract import Leg, Order, Start
 from lfp_spice.engine.extremes import Extremes
 from lfp_spice.errors import InputError, SimulationError
-from lfp_spice.netlist.deck import build_deck
+from lfp_spice.netlist.deck import Needs, build_deck
 from lfp_spice.ngspice import diagnosis, pool
 from lfp_spice.ngspice.locate import INSTALL_HINT
 from lfp_spice.ngspice.messages import Failure, Job, Ready
@@ -19,12 +20,12 @@ MAX_CELLS = 10_000
 
 
 class NgspiceEngine:
-    """A context manager. Whatever interrupts it, Ctrl-C included, ends the worker too."""
+    """Without `steps`, it is ready for any. Its worker ends with it, even if it is never closed."""
 
     def __init__(
         self,
         start: Start,
-        steps: Sequence[Step],
+        steps: Sequence[Step] | None,
         circuit: Circuit | None,
         max_step_s: float,
         controlled: bool,
@@ -36,8 +37,11 @@ class NgspiceEngine:
                 "Use --engine reference."
             )
         # The deck's maximum step also sets ngspice's minimum. Alone, the stepper overrides it.
-        self.deck = build_deck(start, steps, circuit, max_step_s if circuit else 1e-4)
-        is_timed = all(s.mode is Mode.CURRENT and s.duration_s and not s.conditions for s in steps)
+        needs = Needs() if steps is None else Needs.of(steps, start, controlled)
+        self.deck = build_deck(start, needs, circuit, max_step_s if circuit else 1e-4)
+        is_timed = needs.modes == {Mode.CURRENT} and all(
+            step.duration_s and not step.conditions for step in steps or ()
+        )
         self._job = Job(
             self.deck,
             pack,
@@ -48,13 +52,14 @@ class NgspiceEngine:
             report_nodes=controlled,
             folder=str(circuit.path.absolute().parent) if circuit else "",
         )
-        self._circuit, self._finished = circuit, False
+        self._circuit = circuit
         self._log: list[str] = []
         self.nodes: list[str] = []
         self.notes: list[str] = []  # what ngspice said of a circuit that it still accepted
 
-    def __enter__(self) -> Self:
+    def start(self) -> None:
         self._worker = pool.borrow()
+        self._kill = weakref.finalize(self, self._worker.kill)
         try:
             answer = self._ask(self._job)
             if not isinstance(answer, Ready):
@@ -62,7 +67,7 @@ class NgspiceEngine:
                     raise SimulationError(f"ngspice could not be started: {said}. {INSTALL_HINT}")
                 raise diagnosis.at_start(answer, self._log, self._circuit, self.deck)
         except BaseException:
-            self._worker.kill()
+            self._kill()
             raise
         self.notes += self._circuit.notes if self._circuit else []
         if self._circuit and diagnosis.words(self._log, self._circuit):
@@ -71,13 +76,13 @@ class NgspiceEngine:
             )
         self.nodes, self._log = answer.nodes, []
         self._width = len(self._job.deck.columns) + len(self.nodes)
-        return self
 
-    def __exit__(self, *error: object) -> None:
-        if self._finished and not self._circuit:  # a user's .options may outlast the run
+    def close(self, is_sound: bool) -> None:
+        # A user's .options may outlast the run.
+        if is_sound and not self._circuit and isinstance(self._ask("finish"), Extremes):
+            self._kill.detach()
             pool.give_back(self._worker, self._job.pack.size)
-        else:
-            self._worker.kill()
+        self._kill()
 
     def advance(self, order: Order) -> Iterator[Leg]:
         answer = self._ask(order)
@@ -91,10 +96,9 @@ class NgspiceEngine:
         raise diagnosis.mid_run(self._log, self._circuit)
 
     def extremes(self) -> Extremes:
-        answer = self._ask("finish")
+        answer = self._ask("extremes")
         if not isinstance(answer, Extremes):
             raise diagnosis.mid_run(self._log, self._circuit)
-        self._finished = True
         return answer
 
     def _ask(self, message: object) -> Any:

@@ -16,6 +16,7 @@ class Inputs:
     def __init__(self, values: dict[bytes, float], deck: Deck) -> None:
         self.values, self._deck, self._prefix = values, deck, f"v{deck.prefix}".encode()
         self._centre, self._width = self._prefix + b"centre", self._prefix + b"width"
+        self._air = self._prefix + b"air"
         self.disarm()
         self._set_load(AT_REST)
 
@@ -23,11 +24,14 @@ class Inputs:
         self.load, self._load_source = load, self._deck.sources[load.mode].encode()
         self.knots_s: list[float] = load.knots_s.tolist()
         self._demands: list[float] = load.values.tolist()
+        self._air_K: list[float] = []
+        if load.ambient_C is not None:
+            self._air_K = (load.ambient_C - self._deck.cells_C).tolist()
         self.values[self._prefix + b"mode"] = _MODE_NUMBERS[load.mode]
         self.values[self._prefix + b"ohm"] = load.ohm
 
-    def _demand(self, time_s: float) -> float:
-        knots_s, demands = self.knots_s, self._demands
+    def _at(self, time_s: float, demands: list[float]) -> float:
+        knots_s = self.knots_s
         if time_s >= knots_s[-1]:
             return demands[-1]
         i = bisect.bisect_right(knots_s, time_s)
@@ -35,7 +39,9 @@ class Inputs:
         return demands[i - 1] + fraction * (demands[i] - demands[i - 1])
 
     def follow(self, time_s: float) -> None:
-        self.values[self._load_source] = self._demand(time_s)
+        self.values[self._load_source] = self._at(time_s, self._demands)
+        if self._air_K:
+            self.values[self._air] = self._at(time_s, self._air_K)
 
     def change(
         self, load: Load | None, switches: dict[str, float], row: Array, time_s: float
@@ -50,10 +56,14 @@ class Inputs:
                 self.values[self._load_source] = volts - load.ohm * amps
             else:
                 self.values[self._load_source] = amps * (volts if load.mode is Mode.POWER else 1)
-        targets = {self._load_source: self._demand(time_s)}
+        targets = {self._load_source: self._at(time_s, self._demands)}
+        if self._air_K:
+            targets[self._air] = self._at(time_s, self._air_K)
         for name, value in switches.items():
             if name.startswith("bleed"):
                 targets[self._prefix + name.encode()] = value
+            elif name.startswith("fault"):
+                targets[f"v.x{self._deck.prefix}pack.v{name}".encode()] = value
             else:
                 targets[self._prefix + b"set_" + name.encode()] = value
                 targets[self._prefix + b"taken_" + name.encode()] = 1.0

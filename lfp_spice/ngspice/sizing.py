@@ -43,7 +43,7 @@ class StepSizer:
         # Below this, ngspice's own error control resolves the user's switching better than ours.
         self.floor_s = min(1e-4, job.max_step_s) if job.has_circuit else EDGE_S
         # The tripwire sees the sum of the cells. Unequal ones bend one at a time.
-        is_uniform = not pack.has_spread and not pack.cells
+        is_uniform = not (pack.has_spread or pack.cells or pack.faults)
         self._trip_V = _TRIP_V * (pack.series if is_uniform else min(pack.series, 10))
         self._trip_V /= 4 if job.has_circuit else 1  # it goes blind sooner there
         # It cannot see a bend in a table of capacity over SOC at all.

@@ -67,7 +67,7 @@ class Stepper:
     def carry_out(self, order: Order) -> Steps:
         stop = None
         if order.rows is not None:
-            self.trail.extremes().end_step(self._time_s)
+            self.trail.extremes.end_step(self._time_s)
             self.trail.row_times, self._time_s = order.rows, 0.0
             self._forecast.row = self._forecast.row.copy()
             self._forecast.row[[TIME, CHARGE, ENERGY]] = 0

@@ -41,25 +41,18 @@ class Trail:
         self.points, self._curved = [row], [False]
         self.row_times, self._most = RowTimes(), rows_per_leg
         self._sent = 1  # points already reported, where rows are the solver's own
-        self._unseen: list[Array] = []
-        self._extremes = extremes
+        self.extremes = extremes
 
     def add(self, row: Array, curved: bool) -> None:
         """`curved` says that no corner lies among this point and the two before it."""
         self.points.append(row)
         self._curved.append(curved)
-        self._unseen.append(row)
+        self.extremes.note(row[None])
 
     def restart(self, row: Array) -> None:
         """After a jump in the load, rows that are due show the new one."""
         self.points, self._curved, self._sent = [row], [False], 0
-        self._unseen.append(row)
-
-    def extremes(self) -> Extremes:
-        if self._unseen:
-            self._extremes.note(np.array(self._unseen))
-            self._unseen = []
-        return self._extremes
+        self.extremes.note(row[None])
 
     def take_rows(self, before_s: float) -> Array:
         """Up to a leg's worth of the rows that are due."""
@@ -70,8 +63,6 @@ class Trail:
         if not self.row_times.due(before_s):
             del self.points[:-3], self._curved[:-3]
         self._sent = len(self.points)
-        if len(self._unseen) > min(self._most, 500):
-            self.extremes()
         return rows
 
     def _interpolate(self, due_s: Array) -> Array:

@@ -18,7 +18,7 @@ from lfp_spice.ngspice.stepper import Stepper
 
 _ROUTINE = re.compile(
     r"stderr (Note: |Using |Trying gmin|Supplies reduced|Warning: .*(step|increment)"
-    r"|\d+ : condition met|doAnalyses: pause|run simulation int)"
+    r"|\d+ ?: condition met|doAnalyses: pause|run simulation int)"
 )
 _MAX_LOG_LINES = 200
 
@@ -78,10 +78,12 @@ class Worker:
             self._spice, job, inputs, self._spice.reader(columns), proposed_s, self._report
         )
         self._stepper = stepper
-        while isinstance(order := self._channel.receive(), Order):
-            yield from stepper.carry_out(order)
-        self._finished = True
-        self._channel.send(stepper.trail.extremes())
+        while not self._finished:
+            if isinstance(order := self._channel.receive(), Order):
+                yield from stepper.carry_out(order)
+            else:
+                self._finished = order == "finish"
+                self._channel.send(stepper.trail.extremes.settled())
 
     def _columns(self, job: Job) -> tuple[list[tuple[str, str]], list[str]]:
         """The vectors behind each column, and the user's nodes if a controller may read them."""

@@ -1,7 +1,7 @@
 """A pack as data: its wiring, and how its cells differ."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Annotated, Any, Literal, NamedTuple
@@ -12,21 +12,24 @@ from msgspec import Meta
 
 from lfp_spice.arrays import Array
 from lfp_spice.cell.file import load_cell
-from lfp_spice.cell.model import Cell, NonNegative, Positive
+from lfp_spice.cell.model import Cell, Fraction, NonNegative, Positive
 from lfp_spice.errors import InputError, suggest, warn
 from lfp_spice.files.text import PathLike
-from lfp_spice.files.toml import Record, convert
+from lfp_spice.files.toml import Record, as_builtins, convert
+from lfp_spice.pack.faults import Fault
 
-MAX_CELLS = 100_000
+MAX_CELLS, MAX_FAULTS = 100_000, 10_000
+MAX_SOH = 1.5  # a new cell may beat its data, but 80 is a percentage
 
 
 class Spread(Record, frozen=True, kw_only=True):
-    """Standard deviations: relative for capacity and resistance, absolute for SOC."""
+    """Standard deviations: relative for capacity and resistance, absolute for the others."""
 
     capacity: NonNegative = 0.0
     resistance: NonNegative = 0.0
     soc: Annotated[float, Meta(ge=0, le=1)] = 0.0
     seed: Annotated[int, Meta(ge=0)] = 0
+    self_discharge_per_month: Fraction = 0.0
 
 
 class Override(Record, frozen=True, kw_only=True):
@@ -36,6 +39,7 @@ class Override(Record, frozen=True, kw_only=True):
     resistance_scale: Positive | None = None
     soc: Annotated[float, Meta(ge=0, le=1)] | None = None
     cooling_scale: NonNegative | None = None
+    self_discharge_per_month: Fraction | None = None
 
 
 class PackFile(Record, frozen=True, kw_only=True):
@@ -51,6 +55,9 @@ class PackFile(Record, frozen=True, kw_only=True):
     bleed_ohm: Positive | None = None
     spread: Spread = Spread()
     cells: dict[str, Override] = {}  # noqa: RUF012 - msgspec copies it
+    soh: Annotated[float, Meta(gt=0, le=MAX_SOH)] = 1.0
+    resistance_scale: Positive = 1.0
+    faults: Annotated[tuple[Fault, ...], Meta(max_length=MAX_FAULTS)] = ()
 
 
 class Scales(NamedTuple):
@@ -61,6 +68,7 @@ class Scales(NamedTuple):
     cooling: Array
     soc_offset: Array
     soc_fixed: Array  # NaN where the cell follows the run's SOC
+    self_discharge_per_month: Array
 
 
 @dataclass(frozen=True)
@@ -78,10 +86,13 @@ class Pack:
     bleed_ohm: float | None = None
     spread: Spread | Mapping[str, float] = field(default_factory=Spread)
     cells: Mapping[str, Override | Mapping[str, float]] = field(default_factory=dict, hash=False)
+    soh: float = 1.0
+    resistance_scale: float = 1.0
+    faults: Sequence[Fault | Mapping[str, Any]] = ()
 
     def __post_init__(self) -> None:
         given = {f.name: getattr(self, f.name) for f in fields(self) if f.name != "cell"}
-        checked = convert(msgspec.to_builtins(given, enc_hook=_plain), PackFile, "Pack")
+        checked = convert(as_builtins(given, "Pack"), PackFile, "Pack")
         values: dict[str, Any] = {**msgspec.structs.asdict(checked), "cell": load_cell(self.cell)}
         for key, choices in (
             ("topology", ("groups", "strings")),
@@ -103,6 +114,7 @@ class Pack:
             raise InputError(
                 'Pack: parallel strings have no groups to bleed. Use topology = "groups".'
             )
+        _ = self.struck  # refuses a cell that is not there
         heat_matters = (self.scales.cooling != 1).any() or self.coupling_W_per_K
         if heat_matters and not self.cell.thermal:
             object.__setattr__(self, "coupling_W_per_K", 0.0)
@@ -159,7 +171,7 @@ class Pack:
     def scales(self) -> Scales:
         spread = self.spread
         assert isinstance(spread, Spread)
-        draws = np.zeros((3, self.size))
+        draws = np.zeros((4, self.size))
         if self.has_spread:
             draws = np.random.default_rng(spread.seed).standard_normal(draws.shape)
         scales = Scales(
@@ -168,6 +180,9 @@ class Pack:
             cooling=np.ones(self.size),
             soc_offset=spread.soc * draws[2],
             soc_fixed=np.full(self.size, np.nan),
+            self_discharge_per_month=np.maximum(
+                self.cell.self_discharge_per_month + spread.self_discharge_per_month * draws[3], 0
+            ),
         )
         for index, own in self._overrides().items():
             for array, value in (
@@ -175,6 +190,7 @@ class Pack:
                 (scales.resistance, own.resistance_scale),
                 (scales.cooling, own.cooling_scale),
                 (scales.soc_fixed, own.soc),
+                (scales.self_discharge_per_month, own.self_discharge_per_month),
             ):
                 array[index] = array[index] if value is None else value
         for key, array in (("capacity", scales.capacity), ("resistance", scales.resistance)):
@@ -184,6 +200,8 @@ class Pack:
                     f"{self.cell_name(int(array.argmin()))} a negative {key}. It is a fraction "
                     "(0.02 is 2 %): lower it."
                 )
+        scales.capacity[:] *= self.soh
+        scales.resistance[:] *= self.resistance_scale
         for array in scales:
             array.flags.writeable = False
         return scales
@@ -193,33 +211,39 @@ class Pack:
         fixed = self.scales.soc_fixed
         return np.where(np.isnan(fixed), soc + self.scales.soc_offset, fixed)
 
+    @cached_property
+    def struck(self) -> dict[str, tuple[int, Fault]]:
+        """Each fault with the index of its cell, in order of time, by the name of its switch."""
+        faults = sorted((f for f in self.faults if isinstance(f, Fault)), key=lambda f: f.at_s)
+        return {
+            f"fault{number}": (self._index(fault.cell, f"the fault on '{fault.cell}'"), fault)
+            for number, fault in enumerate(faults, 1)
+        }
+
+    def _index(self, name: str, what: str) -> int:
+        match = re.fullmatch(r"s(\d{1,9})p(\d{1,9})", name.strip().lower())
+        s, p = (int(match[1]), int(match[2])) if match else (0, 0)
+        if not (1 <= s <= self.series and 1 <= p <= self.parallel):
+            raise InputError(
+                f"Pack: {what} is outside this {self.label} pack. Name a cell from "
+                f"s1p1 to {self.cell_name(self.size - 1)}."
+            )
+        return (s - 1) * self.parallel + p - 1
+
     def _overrides(self) -> dict[int, Override]:
         found = {}
         for name, override in self.cells.items():
             assert isinstance(override, Override)
-            match = re.fullmatch(r"s(\d{1,9})p(\d{1,9})", name.strip().lower())
-            s, p = (int(match[1]), int(match[2])) if match else (0, 0)
-            if not (1 <= s <= self.series and 1 <= p <= self.parallel):
-                raise InputError(
-                    f"Pack: cells.{name} is outside this {self.label} pack. Name a cell from "
-                    f"s1p1 to {self.cell_name(self.size - 1)}."
-                )
-            index = (s - 1) * self.parallel + p - 1
+            index = self._index(name, f"cells.{name}")
             if index in found:
                 raise InputError(f"Pack: cells.{name} is given twice. Keep one.")
             found[index] = override
         return found
 
 
-Battery = Pack | Cell | PathLike
+Battery = Pack | Cell | PathLike | Mapping[str, Any]
 
 
 def as_pack(battery: Battery) -> Pack:
     """A cell is a pack of one."""
     return battery if isinstance(battery, Pack) else Pack(load_cell(battery))
-
-
-def _plain(value: object) -> object:
-    if isinstance(value, np.generic):
-        return value.item()
-    raise InputError(f"Pack: {value!r} is not a number, a text or a dict.")

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from lfp_spice.cell.model import Cell, LynchCell
 from lfp_spice.plots.style import GREY, label, line, new_figure
 from lfp_spice.reference.elements import elements_of
-from lfp_spice.reference.thevenin import Lookup
+from lfp_spice.reference.tables import lookup
 
 _TEMPERATURE_C = 25.0
 
@@ -32,7 +32,7 @@ def cell_figure(cell: Cell) -> Figure:
 
     draw(0, ocv_V, "C0")
     if cell.hysteresis:
-        magnitude_V = Lookup(cell.hysteresis.magnitude_V)(soc, 0.0, _TEMPERATURE_C)
+        magnitude_V = lookup(cell.hysteresis.magnitude_V)(soc, 0.0, _TEMPERATURE_C)
         draw(0, ocv_V + magnitude_V, GREY, "after charge", "--")
         draw(0, ocv_V - magnitude_V, GREY, "after discharge", ":")
     for sign, style in ((1, "-"), (-1, "--")):

@@ -1,9 +1,11 @@
 """Numbers with units, as steps and options write them."""
 
 import math
+import numbers
 import re
 from typing import NamedTuple
 
+from lfp_spice.cell.model import COLDEST_C, HOTTEST_C
 from lfp_spice.errors import InputError, suggest
 
 MAX_DURATION_S = 1e9  # about 30 years
@@ -85,6 +87,12 @@ def checked_duration_s(seconds: float, what: str) -> float:
         problem = "negative" if seconds < 0 else "out of range"
         raise InputError(f"{what} is {problem}. Give a positive time from 1 ns to 1e9 s.")
     return float(seconds)
+
+
+def checked_ambient_C(degC: float, what: str = "An ambient") -> float:
+    if not isinstance(degC, numbers.Real) or not COLDEST_C <= degC <= HOTTEST_C:
+        raise InputError(f"{what} of {degC} degC is outside -100 to 200. Give it in degC.")
+    return float(degC)
 
 
 def parse_soc(soc: str | float) -> float:

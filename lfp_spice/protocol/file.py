@@ -15,7 +15,7 @@ MAX_STEPS = 1_000_000
 MAX_MB = 50
 _PROFILE_NAME = re.compile(r"""(?i)\s*follow\s+(".+?"|'.+?'|(?:[^#]|#(?=\S))+?\.[a-z]\w*)""")
 
-Steps = str | Iterable[str | Step | Sequence[str | Step]]
+Steps = str | Step | Iterable[str | Step | Sequence[str | Step]]
 _Parser = Callable[[str, Path], Step]
 
 
@@ -34,7 +34,11 @@ def parse_protocol(sentences: Steps) -> list[Step]:
     """Parse sentences and '@file' references into a flat list of steps."""
     parse = functools.cache(parse_step)  # a repeated profile is read once
     steps: list[Step] = []
-    cycles = [sentences] if isinstance(sentences, str) else sentences  # as PyBaMM groups them
+    cycles = (
+        sentences
+        if not isinstance(sentences, str) and isinstance(sentences, Iterable)
+        else [sentences]
+    )
     for sentence in (s for c in cycles for s in (c if isinstance(c, tuple | list) else [c])):
         if isinstance(sentence, Step):
             steps.append(sentence)

@@ -1,36 +1,108 @@
-"""Load profiles from tables of time and current or power."""
+"""Load profiles from tables or arrays."""
 
 import math
+from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from lfp_spice.arrays import Array
+from lfp_spice.cell.model import COLDEST_C, HOTTEST_C
 from lfp_spice.errors import InputError, warn
 from lfp_spice.files.table import MAX_ROWS, Request, read_table
 from lfp_spice.files.text import PathLike
 from lfp_spice.protocol.amounts import checked_duration_s
-from lfp_spice.protocol.step import Mode, Profile
+from lfp_spice.protocol.step import Mode, Profile, Step
+
+_MODES = {"current": Mode.CURRENT, "power": Mode.POWER, "voltage": Mode.SOURCE}
+_Error = Callable[[int, str], InputError]  # from a row's index and its problem
 
 
 def read_profile(path: PathLike) -> tuple[Mode, Profile]:
-    table = read_table(path, Request(required=[["time"], ["current", "power"]]))
-    time_s = table.columns["time"]
-    if time_s[0] < 0:
-        raise table.error(0, "the time is negative. Start the profile at 0 or later")
-    if (backwards := np.diff(time_s) < 0).any():
-        row = int(backwards.argmax()) + 1
-        raise table.error(
-            row, f"time goes back from {time_s[row - 1]:g} to {time_s[row]:g} s. Sort the rows"
-        )
-    if time_s[-1] == time_s[0]:
-        raise InputError(f"{path}: the profile has no length. Give at least two different times.")
-    checked_duration_s(time_s[-1] - time_s[0], f"the length of {path}")
+    table = read_table(path, Request(required=[["time"], list(_MODES)], optional=["ambient"]))
+    load = next(name for name in _MODES if name in table.columns)
+    time_s, ambient_C = table.columns["time"], table.columns.get("ambient")
+    found = _checked(Profile(time_s, table.columns[load], ambient_C), load, path, table.error)
     for note in table.notes:
         warn(f"{path}: {note}.")
     if table.unread:
         used = " and ".join(f"'{title}'" for title in table.titles.values())
         warn(f"{path}: a profile follows {used}, and ignores: {', '.join(table.unread)[:200]}.")
-    mode = Mode.CURRENT if "current" in table.columns else Mode.POWER
-    return mode, Profile(time_s - time_s[0], table.columns[mode.value])
+    return _MODES[load], found
+
+
+def profile(
+    time_s: ArrayLike,
+    current_A: ArrayLike | None = None,
+    *,
+    power_W: ArrayLike | None = None,
+    voltage_V: ArrayLike | None = None,
+    ambient_C: ArrayLike | None = None,
+    within_limits: bool = False,
+) -> Step:
+    """A step made of arrays, linear between times. A repeated time is an edge.
+
+    Give one load, or only an ambient for a rest. A single number stands for every time.
+    """
+    loads = zip(_MODES, (current_A, power_W, voltage_V), strict=True)
+    given = {name: values for name, values in loads if values is not None}
+    if len(given) > 1 or not (given or ambient_C is not None):
+        raise InputError("profile: give one of current_A, power_W and voltage_V.")
+    load, values = next(iter(given.items()), ("current", 0.0))
+    times_s = _column("time_s", time_s, None)
+    climate = None if ambient_C is None else _column("ambient_C", ambient_C, len(times_s))
+    found = _checked(
+        Profile(times_s, _column(f"the {load}", values, len(times_s)), climate),
+        load,
+        "profile",
+        lambda row, problem: InputError(f"profile, index {row}: {problem}."),
+    )
+    step = Step(
+        f"Follow a {load} profile", _MODES[load], profile=found, duration_s=float(found.time_s[-1])
+    )
+    return curtailed(step) if within_limits else step
+
+
+def curtailed(step: Step) -> Step:
+    if step.mode is Mode.SOURCE:
+        raise InputError("only a current or a power can be kept within limits. Drop that.")
+    return replace(step, within_limits=True)
+
+
+def _column(name: str, values: ArrayLike, length: int | None) -> Array:
+    try:
+        column = np.asarray(values)
+        column = column.astype(float) if column.dtype.kind in "iufO" else np.array([np.nan])
+        column = np.full(length, column) if length and not column.ndim else column
+    except (TypeError, ValueError):
+        column = np.array([np.nan])
+    if column.ndim != 1 or not np.isfinite(column).all() or len(column) != (length or len(column)):
+        raise InputError(f"profile: give {name} as finite numbers, one for each time.")
+    if not 0 < len(column) <= MAX_ROWS:
+        raise InputError(f"profile: give from 2 to the limit of {MAX_ROWS:,} times.")
+    return column
+
+
+def _checked(given: Profile, load: str, source: PathLike, error: _Error) -> Profile:
+    time_s = given.time_s
+    if time_s[0] < 0:
+        raise error(0, "the time is negative. Start the profile at 0 or later")
+    if (backwards := np.diff(time_s) < 0).any():
+        row = int(backwards.argmax()) + 1
+        raise error(
+            row, f"time goes back from {time_s[row - 1]:g} to {time_s[row]:g} s. Sort the rows"
+        )
+    if time_s[-1] == time_s[0]:
+        raise InputError(f"{source}: the profile has no length. Give at least two different times.")
+    checked_duration_s(time_s[-1] - time_s[0], f"the length of {source}")
+    if load == "voltage" and given.values.min() < 0:
+        raise error(int(given.values.argmin()), "the voltage is negative. Give the pack's volts")
+    if (degC := given.ambient_C) is not None:
+        is_sane = (degC >= COLDEST_C) & (degC <= HOTTEST_C)
+        if not is_sane.all():
+            raise error(int(is_sane.argmin()), "the ambient is not within -100 to 200. Give degC")
+    return replace(given, time_s=time_s - time_s[0])
 
 
 def lasting(profile: Profile, duration_s: float) -> Profile:
@@ -44,7 +116,12 @@ def lasting(profile: Profile, duration_s: float) -> Profile:
     time_s = np.maximum.accumulate(
         (profile.time_s + length_s * np.arange(repeats)[:, None]).ravel()
     )
-    values = np.tile(profile.values, repeats)
     kept = int(np.searchsorted(time_s, duration_s))
-    last = np.interp(duration_s, time_s[kept - 1 : kept + 1], values[kept - 1 : kept + 1])
-    return Profile(np.append(time_s[:kept], duration_s), np.append(values[:kept], last))
+
+    def cut(column: Array) -> Array:
+        values = np.tile(column, repeats)
+        last = np.interp(duration_s, time_s[kept - 1 : kept + 1], values[kept - 1 : kept + 1])
+        return np.append(values[:kept], last)
+
+    ambient_C = None if profile.ambient_C is None else cut(profile.ambient_C)
+    return Profile(np.append(time_s[:kept], duration_s), cut(profile.values), ambient_C)

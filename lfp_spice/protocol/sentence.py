@@ -5,8 +5,8 @@ from dataclasses import replace
 from pathlib import Path
 
 from lfp_spice.errors import InputError, suggest
-from lfp_spice.protocol.amounts import parse_amount, parse_duration_s, parse_soc
-from lfp_spice.protocol.profile import lasting, read_profile
+from lfp_spice.protocol.amounts import checked_ambient_C, parse_amount, parse_duration_s, parse_soc
+from lfp_spice.protocol.profile import curtailed, lasting, read_profile
 from lfp_spice.protocol.step import Condition, Mode, Quantity, Step
 
 MAX_LENGTH = 2000
@@ -42,13 +42,15 @@ def _parse(text: str, folder: Path) -> Step:
     verb, rest = re.findall(r"(\S*)(.*)", text)[0]
     if verb.capitalize() not in _VERBS:
         raise InputError(f"unknown word '{verb}'. {suggest(verb, _VERBS)}")
-    step = Step(text)
-    if period := re.search(r"\(([^()]*) period\)$", rest, re.IGNORECASE):
-        step, rest = replace(step, period_s=parse_duration_s(period[1])), rest[: period.start()]
+    step, rest = _with_endings(Step(text), rest)
     if verb.lower() == "follow":
         name, rest = _split_path(rest.strip())
         mode, profile = read_profile(folder / name)
         step = replace(step, mode=mode, profile=profile, source=str(folder / name))
+        rest, is_within = re.subn(r"(?i)\s+within\s+limits\b", "", rest)
+        step = curtailed(step) if is_within else step
+        if step.ambient_C is not None and profile.ambient_C is not None:
+            raise InputError(f"{name} has an ambient of its own. Remove one of the two.")
     _refuse_misspelt_keyword(rest)
     load, *clauses = _CLAUSE.split(" " + " ".join(rest.split()))
     if verb.lower() in _DIRECTIONS:
@@ -71,12 +73,27 @@ def _parse(text: str, folder: Path) -> Step:
     return step
 
 
+def _with_endings(step: Step, text: str) -> tuple[Step, str]:
+    """Take a row period and an ambient off the end, in either order."""
+    text = text.rstrip()
+    if period := re.search(r"\(([^()]*) period\)$", text, re.IGNORECASE):
+        step = replace(step, period_s=parse_duration_s(period[1]))
+        return _with_endings(step, text[: period.start()])
+    if ambient := re.search(r"(?i)\sat\s+((?:(?!\bat\b).)+?)\s+ambient$", text):
+        degC, unit = parse_amount(ambient[1])
+        if unit not in ("degC", "C") or step.ambient_C is not None:
+            raise InputError("give one ambient, as in 'at 0 degC ambient'.")
+        step = replace(step, ambient_C=checked_ambient_C(degC))
+        return _with_endings(step, text[: ambient.start()])
+    return step, text
+
+
 def _split_path(text: str) -> tuple[str, str]:
     """A path may hold spaces and the word 'for': it runs to its extension or closing quote."""
     for pattern in (
         r'"(.+?)"(.*)',
         r"'(.+?)'(.*)",
-        r"(.+?\.[a-z]\w*)(\s+(?:for|until)\s.*)",
+        r"(.+?\.[a-z]\w*)(\s+(?:for|until|within)\s.*)",
         r"(.+\.[a-z]\w*)(\s.*|)",
         r"(\S+)(.*)",
     ):

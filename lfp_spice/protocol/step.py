@@ -28,6 +28,7 @@ class Profile:
 
     time_s: Array  # from zero
     values: Array  # or, to replay a circuit, a column of current for each series group
+    ambient_C: Array | None = None
 
     @cached_property
     def knots_s(self) -> Array:
@@ -66,3 +67,10 @@ class Step:
     duration_s: float | None = None
     conditions: tuple[Condition, ...] = ()
     period_s: float | None = None
+    ambient_C: float | None = None  # from this step on
+    within_limits: bool = False  # a limit curtails the profile, and does not end it
+
+    @property
+    def sets_ambient(self) -> bool:
+        follows = self.profile is not None and self.profile.ambient_C is not None
+        return follows or self.ambient_C is not None

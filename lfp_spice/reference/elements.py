@@ -1,39 +1,38 @@
-"""The values of each model's circuit elements, for whole arrays of cells and instants."""
+"""The values of each model's circuit elements."""
 
-from collections.abc import Callable
 from typing import Protocol
 
-from lfp_spice.arrays import Array
 from lfp_spice.cell.model import Cell, LynchCell
 from lfp_spice.reference.lynch import LynchElements
+from lfp_spice.reference.maths import ARRAYS, Function, Maths, Value
 from lfp_spice.reference.thevenin import TheveninElements
 
 
 class Elements(Protocol):
+    """`scale` multiplies the resistances."""
+
     pair_count: int
     saturations_V: dict[int, float]  # by the index of the pair
     is_linear: bool  # the series resistance does not depend on the current
     has_feedback: bool  # the rate of SOC depends on SOC
 
-    def ocv_V(self, soc: Array, temperature_C: Array | float) -> Array: ...
+    def ocv_V(self, soc: Value, temperature_C: Value) -> Value: ...
 
-    def soc_per_As(
-        self, soc: Array, current_A: Array, temperature_C: Array | float
-    ) -> Array | float: ...
+    def soc_per_As(self, soc: Value, current_A: Value, temperature_C: Value) -> Value: ...
 
-    def series_ohm(self, soc: Array, temperature_C: Array | float) -> Callable[[Array], Array]:
+    def series_ohm(self, soc: Value, temperature_C: Value, scale: Value = 1.0) -> Function:
         """The resistance as a function of current, which the network solve calls repeatedly."""
 
     def pairs(
-        self, soc: Array, temperature_C: Array | float, current_A: Array, h: Array | float
-    ) -> list[tuple[Array, Array | float]]:
+        self, soc: Value, temperature_C: Value, current_A: Value, h: Value, scale: Value = 1.0
+    ) -> list[tuple[Value, Value]]:
         """The resistance and capacitance of each RC pair."""
 
-    def lags(
-        self, soc: Array, temperature_C: Array | float, c_rate: Array
-    ) -> list[tuple[Array, Array | float]]:
+    def lags(self, soc: Value, temperature_C: Value, c_rate: Value) -> list[tuple[Value, Value]]:
         """The drive and the decay of each lag of the surface SOC."""
 
 
-def elements_of(cell: Cell) -> Elements:
-    return LynchElements(cell) if isinstance(cell, LynchCell) else TheveninElements(cell)
+def elements_of(cell: Cell, maths: Maths = ARRAYS) -> Elements:
+    if isinstance(cell, LynchCell):
+        return LynchElements(cell, maths)
+    return TheveninElements(cell, maths)

@@ -1,5 +1,6 @@
-"""The reference engine: carries out the runner's orders with the two integrators."""
+"""The reference engine: carries out the runner's orders with its integrators."""
 
+import copy
 from collections.abc import Iterator
 
 import numpy as np
@@ -21,10 +22,13 @@ from lfp_spice.engine.contract import (
 )
 from lfp_spice.engine.extremes import Extremes
 from lfp_spice.engine.row_times import RowTimes
+from lfp_spice.pack.faults import Fault
 from lfp_spice.protocol.step import Mode
 from lfp_spice.reference.dynamics import Dynamics
-from lfp_spice.reference.events import first_event, margins
+from lfp_spice.reference.events import Lookout, first_event, margins
 from lfp_spice.reference.loaded import HEADROOM, LoadedPack, Point, Stretch
+from lfp_spice.reference.lone import LoneCell
+from lfp_spice.reference.network import Damage
 from lfp_spice.reference.radau import Radau
 from lfp_spice.reference.trace import Tracer
 
@@ -38,25 +42,35 @@ class ReferenceEngine:
         self._layout = Layout(start.pack.size)
         self._batch = max(1, _VALUES_AT_ONCE // self._layout.width)
         self._now = Point(self._dynamics.initial, np.zeros((1, self._layout.width + 1)))
-        self._load, self._bleed_S = AT_REST, np.zeros(start.pack.series)
-        self._limits: tuple[Limit, ...] = ()
+        self._load = AT_REST
+        self._bleed_S: Array | None = None
+        self._damage: Damage | None = None
+        self._lookout = Lookout((), self._layout.width + 1)
+        tolerance = self._dynamics.tolerance.ravel().tolist()
+        self._lone = LoneCell(start, tolerance) if fast_path and start.pack.size == 1 else None
         self._row_times = RowTimes()
         self._extremes = Extremes(start.pack, self._layout.width + 1)
         self._stretch: Stretch | None = None
         self._event: tuple[Point, int] | None = None
+        self._apply(AT_REST)
 
     def extremes(self) -> Extremes:
-        return self._extremes
+        return self._extremes.settled()
+
+    def copy(self) -> "ReferenceEngine":
+        """Arrays of state are replaced, never changed, so the two can share them."""
+        other = copy.copy(self)
+        other._extremes = copy.deepcopy(self._extremes.settled())
+        for name in ("_row_times", "_lone", "_radau"):
+            setattr(other, name, copy.copy(getattr(self, name)))
+        return other
 
     def advance(self, order: Order) -> Iterator[Leg]:
         stop = self._take(order)
-        # Look past the order's end as far as the load has already held: a controller that
-        # leaves things alone then costs next to no integration.
-        horizon_s = max(order.end_s, 2 * self._time_s - self._applied_s)
         if stop is not None or self._time_s >= order.end_s:
             yield self._leg(self._now.rows[:0], stop)
         while stop is None and self._time_s < order.end_s:
-            stretch = self._stretch = self._stretch or self._solve(horizon_s)
+            stretch = self._stretch = self._stretch or self._solve(order.end_s)
             start_s, last = self._time_s, self._event[0] if self._event else stretch.end
             if last.rows[0, TIME] <= order.end_s:
                 self._now, self._stretch = last, None
@@ -75,7 +89,7 @@ class ReferenceEngine:
 
     @property
     def _time_s(self) -> float:
-        return float(self._now.rows[0, TIME])
+        return float(self._now.rows.item(TIME))
 
     def _take(self, order: Order) -> int | None:
         """Make the order's changes, and return the limit that is met straight away, if any."""
@@ -85,8 +99,13 @@ class ReferenceEngine:
             rows[0, [TIME, CHARGE, ENERGY]] = 0
             self._now = Point(self._now.state, rows)
         for name, on in (order.switches or {}).items():
-            assert self._pack.bleed_ohm
-            self._bleed_S[int(name.removeprefix("bleed")) - 1] = on / self._pack.bleed_ohm
+            if name in self._pack.struck:
+                self._strike(*self._pack.struck[name])
+            elif self._pack.bleed_ohm:
+                bleed_S = np.zeros(self._pack.series)
+                bleed_S += 0 if self._bleed_S is None else self._bleed_S
+                bleed_S[int(name.removeprefix("bleed")) - 1] = on / self._pack.bleed_ohm
+                self._bleed_S = bleed_S if bleed_S.any() else None
         if order.load or order.switches:
             self._apply(order.load or self._load)
             if self._now.rows[0, HEADROOM] <= 0:
@@ -96,29 +115,56 @@ class ReferenceEngine:
             self._extremes.note(self._now.rows)
         elif order.limits is None:
             return None
-        self._limits = self._limits if order.limits is None else order.limits
-        met = margins(self._limits, self._now.rows)[:, 0] <= 1
+        if order.limits is not None:
+            self._lookout = Lookout(order.limits, self._layout.width + 1)
+        if self._lookout.clears(self._now.rows):
+            return None
+        met = margins(self._lookout.limits, self._now.rows)[:, 0] <= 1
         return int(met.argmax()) if met.any() else None
 
+    def _strike(self, index: int, fault: Fault) -> None:
+        short_S, series_ohm = np.array(self._damage or np.zeros((2, self._pack.size)))
+        if fault.is_short:
+            short_S[index] += 1 / fault.resistance_ohm
+        else:
+            series_ohm[index] += fault.resistance_ohm
+        self._damage = Damage(short_S, series_ohm)
+        self._dynamics = self._dynamics.under(self._dynamics.ambient_C, short_S)
+
     def _apply(self, load: Load) -> None:
-        bleed_S = self._bleed_S.copy() if self._bleed_S.any() else None
-        loaded = LoadedPack(self._dynamics, load, bleed_S)
-        state, rows = self._now
-        flow = loaded.flow(rows[:, TIME], state, rows[:, self._layout.current])
-        self._now = Point(
-            state, loaded.rows(rows[:, TIME], state, flow, rows[:, CHARGE], rows[:, ENERGY])
+        if (climate := load if load.ambient_C is not None else self._load).ambient_C is not None:
+            now_C = float(np.interp(self._time_s, climate.knots_s, climate.ambient_C))
+            if now_C != self._dynamics.ambient_C:
+                self._dynamics = self._dynamics.under(now_C, self._dynamics.short_S)
+        loaded = LoadedPack(self._dynamics, self._layout, load, self._bleed_S, self._damage)
+        is_steady = loaded.is_one_loop and load.values.size == 1
+        now = self._lone.load(loaded, self._now) if self._lone and is_steady else None
+        self._is_lone, (state, rows) = now is not None, self._now
+        self._now = now or loaded.point(
+            rows[:, TIME], state, rows[:, self._layout.current], rows[0, [CHARGE, ENERGY]]
         )
         self._load, self._applied_s, self._stretch = load, self._time_s, None
         traceable = self._fast_path and loaded.is_one_loop and load.mode is not Mode.SOURCE
         self._tracer, self._radau = Tracer(loaded) if traceable else None, Radau(loaded)
 
+    def _integrate(self, end_s: float) -> Stretch:
+        """With the quickest method that can."""
+        if self._lone and self._is_lone:
+            if stretch := self._lone.next(self._now, end_s):
+                return stretch
+        else:  # look as far ahead as the load has held: an idle controller then costs little
+            end_s = max(end_s, 2 * self._time_s - self._applied_s)
+        if self._tracer and (stretch := self._tracer.next(self._now, end_s)):
+            return stretch
+        self._tracer = None
+        return self._radau.next(self._now, end_s)
+
     def _solve(self, end_s: float) -> Stretch:
-        stretch = self._tracer.next(self._now, end_s) if self._tracer else None
-        if stretch is None:
-            self._tracer, stretch = None, self._radau.next(self._now, end_s)
-        power = (_GREATEST_POWER,) if self._load.mode is Mode.POWER else ()
-        self._event = first_event(self._limits + power, stretch)
-        if self._event and self._event[1] == len(self._limits):
+        stretch, limits, self._event = self._integrate(end_s), self._lookout.limits, None
+        is_power = self._load.mode is Mode.POWER and stretch.rows[:, HEADROOM].min() < 1e-9
+        if is_power or not self._lookout.clears(stretch.rows):
+            self._event = first_event((*limits, _GREATEST_POWER), stretch)
+        if self._event and self._event[1] == len(limits):
             feasible_s = np.maximum(self._event[0].rows[:, TIME] - EDGE_S, self._time_s)
             self._event = (stretch.at(feasible_s), POWER_LIMIT)
         elif self._event:
@@ -134,8 +180,9 @@ class ReferenceEngine:
         return np.concatenate([stretch.rows[first:past], self._now.rows])
 
     def _rows(self, stretch: Stretch, start_s: float) -> Array:
-        due_s = self._row_times.take(self._time_s, self._batch)
-        return stretch.at(np.maximum(due_s, start_s)).rows if len(due_s) else stretch.rows[:0]
+        if not self._row_times.due(self._time_s):
+            return stretch.rows[:0]
+        return stretch.at(np.maximum(self._row_times.take(self._time_s, self._batch), start_s)).rows
 
     def _leg(self, rows: Array, stop: int | None) -> Leg:
         return Leg(rows[:, :HEADROOM], self._now.rows[0, :HEADROOM], stop)

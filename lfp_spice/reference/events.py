@@ -24,6 +24,21 @@ def margins(limits: Sequence[Limit], rows: Array) -> Array:
     return result
 
 
+class Lookout:
+    """One quick comparison that clears most rows of all the limits."""
+
+    def __init__(self, limits: Sequence[Limit], width: int) -> None:
+        self.limits = tuple(limits)
+        self._low, self._high = np.full(width, -np.inf), np.full(width, np.inf)
+        for limit in limits:
+            bound, nearer = (self._high, np.minimum) if limit.side > 0 else (self._low, np.maximum)
+            reach = limit.threshold - 2 * limit.side * limit.resolution
+            bound[limit.columns] = nearer(bound[limit.columns], reach)
+
+    def clears(self, rows: Array) -> bool:
+        return not (np.count_nonzero(rows < self._low) or np.count_nonzero(rows > self._high))
+
+
 def _waiting_from(limit: Limit, rows: Array) -> int | None:
     """The last row with no current, if the limit stood reached there, as for an empty cell."""
     if not limit.gate_A or not len(shut := np.flatnonzero(rows[:, CURRENT] / limit.gate_A < 0.9)):

@@ -1,6 +1,7 @@
 """A pack under its load: the currents that go with a state, and the rows that report them."""
 
 from collections.abc import Callable
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -9,8 +10,8 @@ from lfp_spice.arrays import Array
 from lfp_spice.engine.contract import CHARGE, CURRENT, ENERGY, SOC, TIME, VOLTAGE, Layout, Load
 from lfp_spice.errors import SimulationError
 from lfp_spice.protocol.step import Mode
-from lfp_spice.reference.dynamics import Dynamics
-from lfp_spice.reference.network import Loop, Network
+from lfp_spice.reference.dynamics import Cells, Dynamics
+from lfp_spice.reference.network import Damage, Damaged, Loop, Network
 
 HEADROOM = -1  # our rows have one more column, which reaches zero at the greatest power
 NUDGE_A = 1e-6
@@ -44,12 +45,29 @@ class Stretch(NamedTuple):
 
 
 class LoadedPack:
-    def __init__(self, dynamics: Dynamics, load: Load, bleed_S: Array | None) -> None:
-        self.dynamics, self.load, self.bleed_S = dynamics, load, bleed_S
-        self.pack, self.layout = dynamics.pack, Layout(dynamics.pack.size)
-        self.is_one_loop = self.pack.parallel == 1 and bleed_S is None
+    def __init__(
+        self,
+        dynamics: Dynamics,
+        layout: Layout,
+        load: Load,
+        bleed_S: Array | None,
+        damage: Damage | None,
+    ) -> None:
+        self.dynamics, self.pack, self.layout = dynamics, dynamics.pack, layout
+        self.load, self.bleed_S, self._damage = load, bleed_S, damage
+        self.is_one_loop = self.pack.parallel == 1 and bleed_S is None and damage is None
         self.knows_currents = self.is_one_loop and load.mode is Mode.CURRENT
-        self._columns = load.values.reshape(len(load.values), -1).T.copy()
+
+    @cached_property
+    def _columns(self) -> Array:
+        return self.load.values.reshape(len(self.load.values), -1).T.copy()
+
+    def dynamics_at(self, time_s: Array) -> Dynamics:
+        """With the ambient of these instants."""
+        if (ambient_C := self.load.ambient_C) is None or len(ambient_C) == 1:
+            return self.dynamics
+        column_C = np.reshape(np.interp(time_s, self.load.knots_s, ambient_C), (-1, 1))
+        return self.dynamics.under(column_C, self.dynamics.short_S)
 
     def demand(self, time_s: Array) -> Array:
         """The load's value, as one column or one for each series group."""
@@ -59,11 +77,13 @@ class LoadedPack:
             return np.reshape(np.interp(time_s, self.load.knots_s, self._columns[0]), (-1, 1))
         return np.array([np.interp(time_s, self.load.knots_s, c) for c in self._columns]).T
 
-    def flow(self, time_s: Array, state: Array, guess_A: Array) -> Flow:
+    def cells(self, time_s: Array, state: Array) -> Cells:
+        return Cells(self.dynamics_at(time_s), state)
+
+    def flow(self, time_s: Array, cells: Cells, guess_A: Array) -> Flow:
         """Solve the network. Of several solutions, keep to the one near `guess_A`."""
         dynamics, demand = self.dynamics, self.demand(time_s)
-        ocv_V, ohm_at = dynamics.ocv_V(state), dynamics.series_ohm(state)
-        emf_V = ocv_V - dynamics.polarisation_V(state)
+        ocv_V, emf_V, ohm_at = cells.ocv_V, cells.emf_V, cells.ohm
         if self.knows_currents:
             cell_A = demand + np.zeros(emf_V.shape)
             cell_V = emf_V - cell_A * ohm_at(cell_A)
@@ -108,13 +128,15 @@ class LoadedPack:
             "voltage drop rises with its current."
         )
 
-    def _network(self, emf_V: Array, ohm: Array) -> Network | Loop:
+    def _network(self, emf_V: Array, ohm: Array) -> Network | Loop | Damaged:
+        if self._damage:
+            return Damaged(self.pack, emf_V, ohm, self.bleed_S, self._damage)
         if self.is_one_loop and len(self._columns) == 1:
             return Loop(self.pack, emf_V, ohm)
         return Network(self.pack, emf_V, ohm, self.bleed_S)
 
     def _operating_point(
-        self, network: Network | Loop, demand: Array
+        self, network: Network | Loop | Damaged, demand: Array
     ) -> tuple[Array, Array | float]:
         if self.load.mode is Mode.CURRENT:
             return demand, 1.0
@@ -137,6 +159,11 @@ class LoadedPack:
             change_A = network.emf_V * row[CURRENT] / (network.ohm * row[CURRENT] - row[VOLTAGE])
         return network.draw(change_A[:, None])[1]
 
+    def point(self, time_s: Array, state: Array, guess_A: Array, totals: Array) -> Point:
+        """`totals` holds the charge and the energy."""
+        flow = self.flow(time_s, self.cells(time_s, state), guess_A)
+        return Point(state, self.rows(time_s, state, flow, *totals))
+
     def rows(
         self, time_s: Array, state: Array, flow: Flow, charge_Ah: Array, energy_Wh: Array
     ) -> Array:
@@ -149,6 +176,6 @@ class LoadedPack:
             state[0],
             np.einsum("ij,j", state[0], self.pack.soc_weights),
         )
-        rows[:, layout.temperature] = self.dynamics.temperature_C(state)
+        rows[:, layout.temperature] = self.dynamics_at(time_s).temperature_C(state)
         rows[:, layout.ocv], rows[:, HEADROOM] = flow.ocv_V, flow.headroom
         return rows

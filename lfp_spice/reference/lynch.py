@@ -1,12 +1,8 @@
 """Element values of the Lynch cell. Equation numbers are the paper's."""
 
-from collections.abc import Callable
-
-import numpy as np
-
-from lfp_spice.arrays import Array
 from lfp_spice.cell.ends import END_FACTOR, END_SOC
 from lfp_spice.cell.model import COLDEST_C, LynchCell, LynchResistance
+from lfp_spice.reference.maths import ARRAYS, Function, Maths, Value
 
 
 class LynchElements:
@@ -14,56 +10,46 @@ class LynchElements:
     is_linear = False
     has_feedback = False
 
-    def __init__(self, cell: LynchCell) -> None:
-        self._cell = cell
+    def __init__(self, cell: LynchCell, maths: Maths = ARRAYS) -> None:
+        self._cell, self._maths = cell, maths
+        self._ends = maths.line(END_SOC, END_FACTOR)
+        self._bulk_V = maths.line((0.0, 1.0), cell.bulk_range_V)  # equation 13
         self.saturations_V: dict[int, float] = {}
 
-    def _bulk_V(self, soc: Array) -> Array:
-        """Equation 13."""
-        cell = self._cell
-        stored_Ah: Array = cell.capacity_Ah * np.minimum(np.maximum(soc, 0.0), 1.0)
-        return (stored_Ah - cell.ocv.peak_Ah) * (3600 / cell.ocv.cb_F)
-
-    def ocv_V(self, soc: Array, temperature_C: Array | float) -> Array:
+    def ocv_V(self, soc: Value, temperature_C: Value) -> Value:
         """Equation 12, with the low-SOC exponential subtracted."""
-        k, vb = self._cell.ocv, self._bulk_V(soc)
+        k, vb, exp = self._cell.ocv, self._bulk_V(soc), self._maths.exp
         square = vb * vb
-        knees_V: Array = k.kg1_V * np.exp(k.km1_per_V * vb) - k.kg0_V * np.exp(-k.km0_per_V * vb)
-        float_V = k.vn_V + vb * (1 + square * (k.k3 + k.k5 * square)) + knees_V
-        return np.asarray(float_V * np.interp(soc, END_SOC, END_FACTOR))
+        knees_V = k.kg1_V * exp(k.km1_per_V * vb) - k.kg0_V * exp(-k.km0_per_V * vb)
+        return (k.vn_V + vb * (1 + square * (k.k3 + k.k5 * square)) + knees_V) * self._ends(soc)
 
-    def soc_per_As(self, soc: Array, current_A: Array, temperature_C: Array | float) -> float:
+    def soc_per_As(self, soc: Value, current_A: Value, temperature_C: Value) -> Value:
         return 1 / (3600 * self._cell.capacity_Ah)
 
-    def series_ohm(self, soc: Array, temperature_C: Array | float) -> Callable[[Array], Array]:
-        return self._resistance(self._cell.rs, soc, temperature_C)
+    def series_ohm(self, soc: Value, temperature_C: Value, scale: Value = 1.0) -> Function:
+        return self._resistance(self._cell.rs, soc, temperature_C, scale)
 
     def pairs(
-        self, soc: Array, temperature_C: Array | float, current_A: Array, h: Array | float
-    ) -> list[tuple[Array, Array | float]]:
-        return [(self._resistance(self._cell.rp, soc, temperature_C)(current_A), self._cell.cp_F)]
+        self, soc: Value, temperature_C: Value, current_A: Value, h: Value, scale: Value = 1.0
+    ) -> list[tuple[Value, Value]]:
+        ohm = self._resistance(self._cell.rp, soc, temperature_C, scale)
+        return [(ohm(current_A), self._cell.cp_F)]
 
-    def lags(
-        self, soc: Array, temperature_C: Array | float, c_rate: Array
-    ) -> list[tuple[Array, Array | float]]:
+    def lags(self, soc: Value, temperature_C: Value, c_rate: Value) -> list[tuple[Value, Value]]:
         return []
 
-    def _resistance(
-        self, k: LynchResistance, soc: Array, temperature_C: Array | float
-    ) -> Callable[[Array], Array]:
+    def _resistance(self, k: LynchResistance, soc: Value, degC: Value, scale: Value) -> Function:
         """Equations 4 to 10."""
-        t, vb = self._cell.temperature_factor, self._bulk_V(soc)
-        by_temperature = t.kn * np.exp(t.kt_per_K * np.maximum(temperature_C, COLDEST_C)) + t.km
-        near_empty = np.exp((k.kx0_V - vb) * k.ke0_per_V)
-        near_full = np.exp((vb - k.kx1_V) * k.ke1_per_V)
+        t, vb, maths = self._cell.temperature_factor, self._bulk_V(soc), self._maths
+        factor = scale * (t.kn * maths.exp(t.kt_per_K * maths.maximum(degC, COLDEST_C)) + t.km)
+        near_empty = maths.exp((k.kx0_V - vb) * k.ke0_per_V)
+        near_full = maths.exp((vb - k.kx1_V) * k.ke1_per_V)
 
-        def ohm(current_A: Array) -> Array:
-            d = 0.5 + 0.5 * np.tanh(current_A / self._cell.direction_width_A)
-            by_current = (
-                k.rb_ohm * (1 + k.kg * (np.abs(current_A) + k.ky_A) ** k.kz) + k.rbd_ohm * d
-            )
+        def ohm(current_A: Value) -> Value:
+            d = 0.5 + 0.5 * maths.tanh(current_A / self._cell.direction_width_A)
+            by_current = k.rb_ohm * (1 + k.kg * (abs(current_A) + k.ky_A) ** k.kz) + k.rbd_ohm * d
             by_soc = 1 + (k.kc0 + (k.kd0 - k.kc0) * d) * near_empty
             by_soc = by_soc * (1 + (k.kc1 + (k.kd1 - k.kc1) * d) * near_full)
-            return np.asarray(by_current * by_temperature * by_soc)
+            return by_current * factor * by_soc
 
         return ohm

@@ -3,6 +3,8 @@
 Values may be complex, which the implicit integrator needs.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from lfp_spice.arrays import Array
@@ -94,3 +96,26 @@ class Loop:
     def draw(self, current_A: Array) -> tuple[Array, Array]:
         cell_A = current_A.repeat(self._count, axis=1)
         return self.emf_V - self.ohm * current_A[:, 0], cell_A
+
+
+class Damage(NamedTuple):
+    """What faults have put across each cell, and in series with that."""
+
+    short_S: Array
+    series_ohm: Array
+
+
+class Damaged:
+    """A network whose cells have faults. The currents that it gives are those inside the cells."""
+
+    def __init__(
+        self, pack: Pack, emf_V: Array, ohm: Array, bleed_S: Array | None, damage: Damage
+    ) -> None:
+        divider = 1 / (1 + damage.short_S * ohm)
+        self._cell_V, self._cell_ohm, self._short_S = emf_V * divider, ohm * divider, damage.short_S
+        self._outside = Network(pack, self._cell_V, self._cell_ohm + damage.series_ohm, bleed_S)
+        self.emf_V, self.ohm = self._outside.emf_V, self._outside.ohm
+
+    def draw(self, current_A: Array) -> tuple[Array, Array]:
+        voltage_V, branch_A = self._outside.draw(current_A)
+        return voltage_V, branch_A + self._short_S * (self._cell_V - self._cell_ohm * branch_A)

@@ -13,6 +13,7 @@ import numpy as np
 from lfp_spice.arrays import Array
 from lfp_spice.engine.contract import CHARGE, ENERGY, TIME
 from lfp_spice.errors import SimulationError
+from lfp_spice.reference.dynamics import Cells
 from lfp_spice.reference.loaded import NUDGE_A, Flow, LoadedPack, Point, Stretch
 
 _NODES = np.append(np.sort(np.roots([35, -45, 15, -1])), 1.0)
@@ -92,13 +93,13 @@ class Radau:
 
     def _linearise(self, start: Point) -> _Linearised:
         """By differences: the rates at a nudged current, the voltage at a nudged state."""
-        dynamics, count = self._dynamics, len(start.state)
+        count = len(start.state)
         current_A = start.rows[:, self._loaded.layout.current].repeat(count + 2, axis=0)
         current_A[1] += NUDGE_A
         state = start.state + _NUDGE * np.eye(count, count + 2, 2)[:, :, None]
-        drive, decay = dynamics.relaxation(state[:, :2], current_A[:2])
-        rate = drive - decay * start.state
-        volts = dynamics.voltage_V(state, current_A)
+        cells = self._loaded.cells(start.rows[:, TIME], state)
+        drive, decay = (terms[:, :2] for terms in cells.relaxation(current_A))
+        rate, volts = drive - decay * start.state, cells.voltage_V(current_A)
         return _Linearised(
             rate=rate[:, :1],
             decay=decay[:, :1],
@@ -111,7 +112,7 @@ class Radau:
         self, start: Point, time_s: Array, step_s: float, linear: _Linearised
     ) -> tuple[Array, Flow] | None:
         """The state's increments at the nodes, or None if Newton's method does not settle."""
-        loaded, dynamics = self._loaded, self._dynamics
+        loaded, dynamics = self._loaded, self._loaded.dynamics_at(time_s)
         gain = 1 / (1 + step_s * _EIGENVALUES * linear.decay)
         state_per_A = gain * (step_s * _EIGENVALUES) * linear.rate_per_A
         impedance_ohm = linear.slope_ohm - (linear.volts_per_state * state_per_A).sum(axis=0)
@@ -120,9 +121,10 @@ class Radau:
         current_A, previous = start.rows[:, loaded.layout.current], np.inf
         for _ in range(10):
             state = start.state + increments
-            flow = loaded.flow(time_s, state, current_A)
+            cells = Cells(dynamics, state)
+            flow = loaded.flow(time_s, cells, current_A)
             current_A = flow.cell_A
-            drive, decay = dynamics.relaxation(state, current_A)
+            drive, decay = cells.relaxation(current_A)
             residual = (step_s * _INTEGRATE) @ (drive - decay * state) - increments
             modes = gain * (_TO_MODES @ residual)
             if not loaded.knows_currents:
@@ -186,9 +188,7 @@ class Radau:
             state = start.state + weights @ increments
             guess_A = flow.cell_A[np.minimum(_NODES.searchsorted(fraction), 3)]
             totals = (first[[CHARGE, ENERGY]] + weights @ moved).T
-            return Point(
-                state, loaded.rows(when_s, state, loaded.flow(when_s, state, guess_A), *totals)
-            )
+            return loaded.point(when_s, state, guess_A, totals)
 
         state = start.state + increments
         rows = loaded.rows(time_s, state, flow, *(first[[CHARGE, ENERGY]] + moved).T)

@@ -6,15 +6,18 @@ interval agrees with two across its halves. Weak feedback, such as heat on resis
 settled by repeating the sweep.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from lfp_spice.arrays import Array, exponential_update, recurrence, running_integral
 from lfp_spice.engine.contract import CHARGE, CURRENT, ENERGY, TIME, VOLTAGE
 from lfp_spice.reference import hysteresis
+from lfp_spice.reference.dynamics import Cells, Dynamics
 from lfp_spice.reference.loaded import LoadedPack, Point, Stretch
 
 _MAX_SOC_WINDOW = 0.5  # bounds the work thrown away when a limit ends the step
-_MAX_SOC_INTERVAL = 0.004  # so that no limit is crossed and crossed back unseen
+MAX_SOC_INTERVAL = 0.004  # so that no limit is crossed and crossed back unseen
 _MESH_VALUES = 4000  # intervals times cells: small enough to stay in the processor's cache
 
 
@@ -22,8 +25,9 @@ class Tracer:
     def __init__(self, loaded: LoadedPack) -> None:
         self._loaded, self._dynamics = loaded, loaded.dynamics
         self._most = max(16, _MESH_VALUES // loaded.pack.size)
-        explicit = loaded.knows_currents and not self._dynamics.elements.has_feedback
-        self._one_sweep_is_exact = explicit and not self._dynamics.is_thermal
+        dynamics = self._dynamics
+        feeds_back = dynamics.elements.has_feedback or dynamics.drains or dynamics.thermal
+        self._one_sweep_is_exact = loaded.knows_currents and not feeds_back
 
     def next(self, start: Point, end_s: float) -> Stretch | None:
         """A window of time from `start`, or None if the feedback is too strong for this method."""
@@ -52,7 +56,7 @@ class Tracer:
         dynamics = self._dynamics
         if len(knots_s) == 1 and end_s - start_s < dynamics.fastest_s / 8:  # as for a controller
             drawn_As = np.abs(start.rows[0, loaded.layout.current]).max() * (end_s - start_s)
-            if drawn_As < _MAX_SOC_INTERVAL * dynamics.smallest_As:
+            if drawn_As < MAX_SOC_INTERVAL * dynamics.smallest_As:
                 return np.array([start_s, end_s])
         first = knots_s.searchsorted(start_s, side="right")
         mesh_s = np.concatenate([[start_s], knots_s[first : first + self._most], [end_s]])
@@ -75,29 +79,24 @@ class Tracer:
         by_length = np.diff(mesh_s) / max(
             (mesh_s[-1] - mesh_s[0]) / 32, self._dynamics.fastest_s / 8
         )
-        pieces = np.maximum(swing / _MAX_SOC_INTERVAL, by_length).astype(int) + 1
+        pieces = np.maximum(swing / MAX_SOC_INTERVAL, by_length).astype(int) + 1
         return _subdivide(mesh_s, pieces)[: 2 * self._most]
-
-    def _currents_A(self, time_s: Array, state: Array, guess_A: Array) -> Array:
-        if self._loaded.knows_currents:
-            return self._loaded.demand(time_s)
-        return self._loaded.flow(time_s, state, guess_A).cell_A
 
     def _sweep(
         self, start: Point, time_s: Array, state: Array
     ) -> tuple[Array, Array, Array, Array] | None:
         """The state, currents, drive and decay over the whole mesh, improving on `state`."""
-        dynamics, relaxing = self._dynamics, self._dynamics.relaxing
+        dynamics, relaxing = self._loaded.dynamics_at(time_s), self._dynamics.relaxing
         current_A = start.rows[:, self._loaded.layout.current]
         step_s, previous = np.diff(time_s)[:, None, None], np.inf
         for iteration in range(30):
             before = state.copy()
-            current_A = self._currents_A(time_s, state, current_A)
+            current_A = _currents_A(self._loaded, time_s, state, current_A)
             soc_rate = dynamics.soc_rate(state, current_A)
             state[0] = start.state[0] + running_integral(time_s, soc_rate)
             if dynamics.hysteresis:
                 state[-1] = hysteresis.along(start.state[-1, 0], state[0], dynamics.hysteresis.rate)
-            drive, decay = dynamics.relaxation(state, current_A)
+            drive, decay = Cells(dynamics, state).relaxation(current_A)
             for k in range(relaxing.start, relaxing.stop):
                 keep, add = exponential_update(step_s[:, 0], drive[k], decay[k])
                 state[k] = recurrence(keep, add, start.state[k, 0])
@@ -111,25 +110,12 @@ class Tracer:
             previous = change
         return None
 
-    def _leap(self, step_s: Array, state: Array, drive: Array, decay: Array) -> Array:
-        """One update from `state`. `drive` and `decay` hold both ends along a new first axis."""
-        dynamics, relaxing = self._dynamics, self._dynamics.relaxing
-        after = np.empty(state.shape)
-        after[0] = state[0] + step_s * (drive[0, 0] + drive[1, 0]) / 2
-        keep, add = exponential_update(step_s, drive[:, relaxing], decay[:, relaxing])
-        after[relaxing] = keep[0] * state[relaxing] + add[0]
-        if dynamics.hysteresis:
-            after[-1] = hysteresis.slide(
-                state[-1], dynamics.hysteresis.rate * (after[0] - state[0])
-            )
-        return after
-
     def _pieces_needed(
         self, time_s: Array, state: Array, current_A: Array, drive: Array, decay: Array
     ) -> Array:
         step_s = np.diff(time_s[::2])[:, None]
         ends = [np.array([terms[:, :-2:2], terms[:, 2::2]]) for terms in (drive, decay)]
-        error = np.abs(self._leap(step_s, state[:, :-2:2], *ends) - state[:, 2::2]) / 3
+        error = np.abs(_leap(self._dynamics, step_s, state[:, :-2:2], *ends) - state[:, 2::2]) / 3
         # Errors add up over a variable's memory, so each interval gets its share of that span.
         share = np.minimum(step_s * decay[:, 1::2], 1) + 0.02
         share[0] = 5 * step_s * np.abs(ends[0][:, 0]).max(axis=0) + 1e-3
@@ -149,29 +135,54 @@ class Tracer:
         drive: Array,
         decay: Array,
     ) -> Stretch:
-        loaded, zero = self._loaded, np.zeros(1)
-        rows = loaded.rows(time_s, state, loaded.flow(time_s, state, current_A), zero, zero)
+        rows = self._loaded.point(time_s, state, current_A, np.zeros(2)).rows
         for column, moved in zip((CHARGE, ENERGY), _moved(rows[:-1], rows[1:]), strict=True):
             rows[0, column] = start.rows[0, column]
             rows[1:, column] = start.rows[0, column] + moved.cumsum()
-
-        def at(when_s: Array) -> Point:
-            node = time_s.searchsorted(when_s, side="right") - 1
-            step_s = (when_s - time_s[node])[:, None]
-            if not step_s.any():
-                return Point(state[:, node], rows[node])
-            guess = _interpolate(when_s, time_s, state)
-            guess_A = self._currents_A(when_s, guess, current_A[node])
-            drive_then, decay_then = self._dynamics.relaxation(guess, guess_A)
-            ends = np.array([drive[:, node], drive_then]), np.array([decay[:, node], decay_then])
-            then = self._leap(step_s, state[:, node], *ends)
-            new = loaded.rows(when_s, then, loaded.flow(when_s, then, guess_A), zero, zero)
-            before = rows[node, : ENERGY + 1]
-            for column, moved in zip((CHARGE, ENERGY), _moved(before, new), strict=True):
-                new[:, column] = before[:, column] + moved
-            return Point(then, new)
-
+        at = between_nodes(self._loaded, rows, state, (drive, decay))
         return Stretch(rows, Point(state[:, -1:], rows[-1:]), at)
+
+
+def between_nodes(
+    loaded: LoadedPack, rows: Array, state: Array, terms: tuple[Array, Array] | None = None
+) -> Callable[[Array], Point]:
+    """A way to any instant: one more exponential update from the node before it."""
+
+    def at(when_s: Array) -> Point:
+        time_s, current_A = rows[:, TIME], rows[:, loaded.layout.current]
+        node = time_s.searchsorted(when_s, side="right") - 1
+        step_s = (when_s - time_s[node])[:, None]
+        if not step_s.any():
+            return Point(state[:, node], rows[node])
+        drive, decay = terms or loaded.cells(time_s, state).relaxation(current_A)
+        guess = _interpolate(when_s, time_s, state)
+        guess_A = _currents_A(loaded, when_s, guess, current_A[node])
+        drive_then, decay_then = loaded.cells(when_s, guess).relaxation(guess_A)
+        ends = np.array([drive[:, node], drive_then]), np.array([decay[:, node], decay_then])
+        then = _leap(loaded.dynamics, step_s, state[:, node], *ends)
+        point, before = loaded.point(when_s, then, guess_A, np.zeros(2)), rows[node, : ENERGY + 1]
+        for column, moved in zip((CHARGE, ENERGY), _moved(before, point.rows), strict=True):
+            point.rows[:, column] = before[:, column] + moved
+        return point
+
+    return at
+
+
+def _currents_A(loaded: LoadedPack, time_s: Array, state: Array, guess_A: Array) -> Array:
+    if loaded.knows_currents:
+        return loaded.demand(time_s)
+    return loaded.flow(time_s, loaded.cells(time_s, state), guess_A).cell_A
+
+
+def _leap(dynamics: Dynamics, step_s: Array, state: Array, drive: Array, decay: Array) -> Array:
+    """One update from `state`. `drive` and `decay` hold both ends along a new first axis."""
+    after, relaxing = np.empty(state.shape), dynamics.relaxing
+    after[0] = state[0] + step_s * (drive[0, 0] + drive[1, 0]) / 2
+    keep, add = exponential_update(step_s, drive[:, relaxing], decay[:, relaxing])
+    after[relaxing] = keep[0] * state[relaxing] + add[0]
+    if dynamics.hysteresis:
+        after[-1] = hysteresis.slide(state[-1], dynamics.hysteresis.rate * (after[0] - state[0]))
+    return after
 
 
 def _moved(a: Array, b: Array) -> tuple[Array, Array]:

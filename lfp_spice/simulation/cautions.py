@@ -7,6 +7,7 @@ import numpy as np
 from lfp_spice.cell.model import Cell, TheveninCell
 from lfp_spice.engine.contract import Layout, Start
 from lfp_spice.engine.extremes import Extremes
+from lfp_spice.pack.model import Pack
 from lfp_spice.simulation.result import StepResult
 
 _ROOM_C = 25.0
@@ -36,12 +37,14 @@ def about_start(start: Start) -> Iterator[str]:
             )
 
 
-def about_run(start: Start, extremes: Extremes, steps: Sequence[StepResult]) -> Iterator[str]:
-    cell, layout = start.pack.cell, Layout(start.pack.size)
+def about_run(
+    pack: Pack, extremes: Extremes, steps: Sequence[StepResult], ambients_C: tuple[float, float]
+) -> Iterator[str]:
+    cell, layout = pack.cell, Layout(pack.size)
     low, high = extremes.low[layout.soc].min(), extremes.high[layout.soc].max()
     if sentences := list(_about_soc(cell, low, high)):
         yield " ".join(sentences)
-    yield from _about_temperature(cell, start.ambient_C)
+    yield from [text for degC in ambients_C for text in _about_temperature(cell, degC)][:1]
     if cell.coverage:
         low, high = extremes.low[layout.current].min(), extremes.high[layout.current].max()
         first, last = cell.coverage.current_A
@@ -51,6 +54,11 @@ def about_run(start: Start, extremes: Extremes, steps: Sequence[StepResult]) -> 
                 f"Cell current ran from {low:.3g} to {high:.3g} A, but {cell.name} was fitted to "
                 f"{first:.3g} to {last:.3g} A. Expect larger errors outside."
             )
+    if broken := [step for step in steps if step.reason == "open circuit"]:
+        yield (
+            f"Step {broken[0].number} ({broken[0].text}) ended after {broken[0].duration_s:.6g} s: "
+            f"with {broken[0].cell} open, the current has no path."
+        )
     if refused := [step for step in steps if step.reason == "power limit"]:
         yield (
             f"Step {refused[0].number} ({refused[0].text}) ended after "
@@ -60,7 +68,7 @@ def about_run(start: Start, extremes: Extremes, steps: Sequence[StepResult]) -> 
 
 def about_guard(steps: Sequence[StepResult]) -> Iterator[str]:
     """For a run whose circuit or controller may have been meant to act first."""
-    others = ("duration", "condition", "power limit", "cut off")
+    others = ("duration", "condition", "power limit", "cut off", "controller", "open circuit")
     if ended := [step for step in steps if step.reason not in others]:
         yield (
             f"Step {ended[0].number} ({ended[0].text}) was ended by the cell's own limit: "

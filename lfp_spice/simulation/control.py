@@ -11,17 +11,25 @@ from typing import Any
 import numpy as np
 
 from lfp_spice.arrays import Array
-from lfp_spice.engine.contract import CURRENT, VOLTAGE, Layout
+from lfp_spice.engine.contract import CURRENT, SOC, VOLTAGE, Layout
 from lfp_spice.errors import InputError, SimulationError, suggest
 from lfp_spice.files.text import PathLike, read_text
 from lfp_spice.pack.model import Pack
+from lfp_spice.protocol.step import Mode
+
+Demand = tuple[Mode, float]  # a load in place of the step's
+LOADS = {"current_A": Mode.CURRENT, "power_W": Mode.POWER, "voltage_V": Mode.SOURCE}
 
 
 class Reading:
-    """The pack at a control instant. Cell arrays have the shape (series, parallel)."""
+    """The pack at one instant. Cell arrays have the shape (series, parallel)."""
 
-    def __init__(self, time_s: float, row: Array, loop: "ControlLoop") -> None:
+    def __init__(
+        self, time_s: float, row: Array, loop: "ControlLoop", limit: str | None = None
+    ) -> None:
         self.time_s = time_s
+        self.limit = limit  # why a `Simulation` stopped early, such as 'low voltage'
+        self.soc: float = row.item(SOC)
         self.voltage_V: float = row.item(VOLTAGE)
         self.current_A: float = row.item(CURRENT)
         cells = row[loop.layout.voltage.start : loop.layout.temperature.stop].reshape(loop.shape)
@@ -75,11 +83,11 @@ def load_controller(controller: Controller | PathLike) -> Controller:
 
 
 class ControlLoop:
-    """Calls the controller and keeps its settings."""
+    """Calls the controller, if there is one, and keeps the settings."""
 
     def __init__(
         self,
-        controller: Controller,
+        controller: Controller | None,
         period_s: float,
         pack: Pack,
         sources: Sequence[str] = (),
@@ -88,41 +96,60 @@ class ControlLoop:
         self.layout, self.shape = Layout(pack.size), (4, pack.series, pack.parallel)
         self.node_columns = {"v(pos)": VOLTAGE}
         self.node_columns |= {s.lower(): self.layout.width + i for i, s in enumerate(signals) if s}
-        self.current_A: float | None = None
-        self._controller, self.period_s, self._calls = controller, period_s, 0
+        self.demand: Demand | None = None
+        self.ends_step = False
+        self.controller, self.period_s, self._calls = controller, period_s, 0
         bleeds = [f"bleed{s + 1}" for s in range(pack.series)] if pack.bleed_ohm else []
-        self._names = {name.lower(): name for name in ["current_A", *sources, *bleeds]}
+        self._names = {name.lower(): name for name in [*LOADS, "end_step", *sources, *bleeds]}
+        self._loads = {
+            n.lower(): m for n, m in LOADS.items() if n.lower() not in map(str.lower, sources)
+        }
         self._bleeds = set(bleeds)
         self._switches = dict.fromkeys(bleeds, 0.0)
 
     @property
     def next_s(self) -> float:
-        return self._calls * self.period_s
+        return self._calls * self.period_s if self.controller else math.inf
 
     def call(self, row: Array) -> dict[str, float]:
-        """Run the controller, update `current_A`, and return the switches that changed."""
+        """Run the controller, and `apply` what it returns."""
+        assert self.controller
         try:
-            settings = self._controller(Reading(self.next_s, row, self))
+            settings = self.controller(Reading(self.next_s, row, self))
         except SystemExit as leaving:
             raise SimulationError(f"the controller called exit({leaving.code!r}).") from None
         self._calls += 1
-        if settings is None:
-            return {}
-        if not isinstance(settings, Mapping):
+        if settings is not None and not isinstance(settings, Mapping):
             raise InputError(f"The controller returned {settings!r}. Return a dict of settings.")
-        changed = {}
+        return self.apply(settings) if settings else {}
+
+    def apply(self, settings: Mapping[str, Any]) -> dict[str, float]:
+        """Take on all the settings or none, and return the switches that changed."""
+        changed, demands, lets_go, ends_step = {}, [], False, False
         for name, given in settings.items():
             key = str(name).lower()
             if key not in self._names:
                 raise self._unknown(name)
-            if key == "current_a":
-                self.current_A = None if given is None else _number(name, given)
+            if key in self._loads and given is None:
+                lets_go = True
                 continue
-            value = _number(name, given)
-            if key in self._bleeds and value not in (0, 1):
+            value = checked_number(name, given, "The controller set")
+            if key in self._loads:
+                demands.append((self._loads[key], value))
+            elif (key in self._bleeds or key == "end_step") and value not in (0, 1):
                 raise InputError(f"The controller set '{name}' to {given!r}. Give True or False.")
-            if self._switches.get(key) != value:
-                changed[key] = self._switches[key] = value
+            elif key == "end_step":
+                ends_step = bool(value)
+            elif self._switches.get(key) != value:
+                changed[key] = value
+        if len(demands) > 1:
+            raise InputError(f"The controller set several of {', '.join(LOADS)}. Set one.")
+        if demands or lets_go:
+            self.demand = demands[0] if demands else None
+        self._switches, self.ends_step = (
+            self._switches | changed if changed else self._switches,
+            ends_step,
+        )
         return changed
 
     def _unknown(self, name: object) -> InputError:
@@ -135,9 +162,9 @@ class ControlLoop:
         )
 
 
-def _number(name: str, value: Any) -> float:
+def checked_number(name: str, value: Any, who: str) -> float:
     if isinstance(value, np.ndarray) and value.size == 1:
         value = value.item()
     if not isinstance(value, float | numbers.Real | np.bool_) or not math.isfinite(value):
-        raise InputError(f"The controller set '{name}' to {value!r}. Give one finite number.")
+        raise InputError(f"{who} '{name}' to {value!r}. Give one finite number.")
     return float(value)

@@ -8,6 +8,7 @@ from lfp_spice.protocol.step import Condition, Mode, Step
 from lfp_spice.simulation.result import StepResult
 
 _LIKE_DEGREES_C = 20  # no test ends on so high a C-rate: a temperature was meant
+_EXPLAINED = ("power limit", "open circuit", "controller")
 _PACK_VOLTS = "Volts are the whole pack's: multiply by {series}, or write 'until any cell ...'."
 
 
@@ -28,7 +29,7 @@ def about_steps(
 ) -> Iterator[str]:
     """The first step of each kind. A circuit or controller may steer a set current."""
     pairs = list(zip(steps, results, strict=True))
-    if idle := [(s, r) for s, r in pairs if not r.duration_s and r.reason != "power limit"]:
+    if idle := [(s, r) for s, r in pairs if not r.duration_s and r.reason not in _EXPLAINED]:
         step, result = idle[0]
         others = f" So were {len(idle) - 1} more." if len(idle) > 1 else ""
         yield (

@@ -39,7 +39,9 @@ def require_ends(steps: Sequence[Step]) -> None:
             )
 
 
-def step_limits(step: Step, pack: Pack, first: Array, guard: Guard) -> tuple[Limit, ...]:
+def step_limits(
+    step: Step, pack: Pack, first: Array, guard: Guard, may_hold: bool = False
+) -> tuple[Limit, ...]:
     """The limits of a step whose first row is `first`. Of two met together, the earlier counts."""
     layout, cell = Layout(pack.size), pack.cell
     slack_V = _HOLD_SLACK_V if step.mode is Mode.SOURCE else 0.0
@@ -57,7 +59,10 @@ def step_limits(step: Step, pack: Pack, first: Array, guard: Guard) -> tuple[Lim
         ("low voltage", cell.min_voltage_V, -1),
         ("high voltage", cell.max_voltage_V, 1),
     ):
-        threshold_V, detail = volts + side * slack_V, f"{reason} ({volts:g} V)"
+        threshold_V, detail = (
+            volts + side * max(slack_V, _HOLD_SLACK_V * may_hold),
+            f"{reason} ({volts:g} V)",
+        )
         limits.append(
             Limit(layout.voltage, threshold_V, side, _VOLT, reason, detail, -side * idle_A)
         )

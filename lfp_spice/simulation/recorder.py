@@ -1,5 +1,6 @@
 """Boils an engine's wide rows down to the traces that were asked for."""
 
+import copy
 from collections.abc import Sequence
 
 import numpy as np
@@ -24,6 +25,13 @@ class Recorder:
         self._kept: list[list[Array]] = []
         self._step_ends: list[int] = []
         self._shown_s: dict[int, Array] = {}
+
+    def copy(self) -> "Recorder":
+        """Rows are never changed once they are here, so the two can share them."""
+        other = copy.copy(self)
+        for name in ("steps", "_waiting", "_kept", "_step_ends", "_shown_s"):
+            setattr(other, name, getattr(self, name).copy())
+        return other
 
     def add(self, rows: Array) -> None:
         if len(rows):
@@ -52,13 +60,16 @@ class Recorder:
             columns += [rows[:, block] for block in blocks]
         self._kept.append([column.copy() for column in columns])
 
-    def result(self, low: Array, high: Array, last: Array, warnings: Sequence[str]) -> Result:
+    def result(
+        self, low: Array, high: Array, last: Array, warnings: Sequence[str], goes_on: bool = False
+    ) -> Result:
         """The rows so far. Any after the last finished step belong to the one that failed."""
         if self._waiting:
             self._reduce()
         pieces = [list(column) for column in zip(*self._kept, strict=True)]
         self._kept = []
         columns = [np.concatenate(pieces.pop(0)) for _ in range(len(pieces))]
+        self._kept = [[column.copy() for column in columns]] if goes_on else []
         time_s, step = columns[0], np.empty(self.count, dtype=int)
         first, start_s = 0, 0.0
         for index, end in enumerate([*self._step_ends, self.count]):
@@ -83,9 +94,9 @@ class Recorder:
             steps=tuple(self.steps),
             cell_statistics=CellStatistics(
                 np.maximum(-low, high)[layout.current].reshape(shape),
-                low[layout.voltage].reshape(shape),
-                high[layout.temperature].reshape(shape),
-                last[layout.soc].reshape(shape),
+                low[layout.voltage].reshape(shape).copy(),
+                high[layout.temperature].reshape(shape).copy(),
+                last[layout.soc].reshape(shape).copy(),
             ),
             probes=dict(zip(self._probes, columns[6:probes_end], strict=True)),
             warnings=tuple(warnings),

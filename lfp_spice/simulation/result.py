@@ -28,6 +28,8 @@ class StepResult:
     energy_Wh: float
     end_voltage_V: float
     end_soc: float
+    unserved_Wh: float = 0.0  # what 'within limits' withheld from the load
+    unstored_Wh: float = 0.0  # and from the battery
 
 
 class CellTraces(NamedTuple):
@@ -105,6 +107,8 @@ class Result:
             "duration_s": float(self.time_s[-1]),
             "delivered_Ah": sum(step.charge_Ah for step in self.steps),
             "delivered_Wh": sum(step.energy_Wh for step in self.steps),
+            "unserved_Wh": sum(step.unserved_Wh for step in self.steps),
+            "unstored_Wh": sum(step.unstored_Wh for step in self.steps),
             "end_voltage_V": float(self.voltage_V[-1]),
             "end_soc": float(self.soc[-1]),
             "soc_spread": float(cells.end_soc.max() - cells.end_soc.min()),

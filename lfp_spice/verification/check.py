@@ -13,9 +13,10 @@ from lfp_spice.pack.model import Battery
 from lfp_spice.protocol.file import Steps, parse_protocol
 from lfp_spice.simulation.control import Controller
 from lfp_spice.simulation.limits import Guard
-from lfp_spice.simulation.runner import Progress
 from lfp_spice.simulation.schedule import Schedule
-from lfp_spice.simulation.simulate import make_start, run
+from lfp_spice.simulation.session import Progress
+from lfp_spice.simulation.simulate import run
+from lfp_spice.simulation.start import make_start
 from lfp_spice.verification import ends, pairing
 from lfp_spice.verification.comparison import Comparison, StepLength, Tolerances, judge
 
@@ -31,6 +32,9 @@ def cross_check(
     soc: float | str = 1.0,
     ambient_C: float = 25.0,
     hysteresis: float = 0.0,
+    temperature_C: float | None = None,
+    soh: float | str = 1.0,
+    resistance_scale: float = 1.0,
     period_s: float | None = None,
     limits: bool = True,
     past_limits: bool = False,
@@ -53,7 +57,8 @@ def cross_check(
     The other arguments are those of `simulate`. A controller runs once for each solver: a file
     is loaded afresh, and a callable should reset its own state when `time_s` is 0.
     """
-    start, protocol = make_start(battery, soc, ambient_C, hysteresis), parse_protocol(steps)
+    start = make_start(battery, soc, ambient_C, hysteresis, temperature_C, soh, resistance_scale)
+    protocol = parse_protocol(steps)
     tolerances, series = tolerances or Tolerances(), start.pack.series
     guard = Guard.of(limits, past_limits)
     attachment = Attachment.of(
@@ -113,7 +118,8 @@ def cross_check(
         free = Comparison(
             method, judge(paired, series, tolerances), lengths, reference, ngspice, paired
         )
-        if free.passed or not ends.may_be_shallow(ngspice, reference, tolerances):
+        is_curtailed = any(step.within_limits for step in protocol)  # which needs its limits
+        if free.passed or is_curtailed or not ends.may_be_shallow(ngspice, reference, tolerances):
             return free
         schedule, planned = (
             Schedule(protocol, start.pack, period_s, per_cell, False),

@@ -54,7 +54,12 @@ def side_by_side(ngspice: Result, reference: Result, per_cell: bool) -> Paired:
 
 def replayed(start: Start, ngspice: Result) -> tuple[Paired, Result]:
     """The reference solver, driven by the current that ngspice found in each series group."""
-    group_A = ngspice.cells.current_A.sum(axis=2)
+    branch_A = ngspice.cells.current_A.copy()
+    for index, fault in start.pack.struck.values():  # what a short draws never leaves its cell
+        s, p = divmod(index, start.pack.parallel)
+        is_shorted = fault.is_short & ((ngspice.time_s > fault.at_s + 1e-9) | (not fault.at_s))
+        branch_A[:, s, p] -= is_shorted * ngspice.cells.voltage_V[:, s, p] / fault.resistance_ohm
+    group_A = branch_A.sum(axis=2)
     group_A = group_A if start.pack.has_taps else group_A[:, :1]
     steps, kept = [], []
     for step, rows in zip(ngspice.steps, _step_rows(ngspice), strict=True):

@@ -49,7 +49,10 @@ def test_files_as_people_save_them(write, content):
         (CLEAN.replace("90", '"1,090"'), "line 4: '1,090' has a comma"),
         ("time_s\tcurrent_A\n0\t1\n1,500\t2\n", "decimal comma or a thousands separator"),
         (CLEAN.replace("current_A", "current (C)"), "not a unit of current"),
-        (CLEAN.replace("current_A", "speed"), "no current or power column among: time_s, speed"),
+        (
+            CLEAN.replace("current_A", "speed"),
+            "no current or .* column among: time_s, speed",
+        ),
         ("time_s,current_A,current_A\n0,1,2\n1,1,2\n", "two columns"),
         ("0,1\n1,2\n", "no header"),
         ("time_s,current_A\n", "no rows"),

@@ -8,7 +8,7 @@ import lfp_spice as lfp
 from lfp_spice.arrays import recurrence
 from lfp_spice.protocol.step import Mode
 from lfp_spice.reference.engine import ReferenceEngine
-from lfp_spice.simulation import simulate
+from lfp_spice.simulation import session
 
 
 @pytest.mark.parametrize("cell", [*BUILTIN, *range(6)])
@@ -25,7 +25,7 @@ def test_fast_path_equals_the_general_one(cell, monkeypatch):
     ]
     fast = lfp.simulate(pack, steps, soc=0.8, engine="reference", period_s=7)
     monkeypatch.setattr(
-        simulate, "ReferenceEngine", functools.partial(ReferenceEngine, fast_path=False)
+        session, "ReferenceEngine", functools.partial(ReferenceEngine, fast_path=False)
     )
     general = lfp.simulate(pack, steps, soc=0.8, engine="reference", period_s=7)
     np.testing.assert_allclose(fast.voltage_V, general.voltage_V, atol=1e-4, rtol=0)

@@ -56,8 +56,8 @@ def test_a_set_current_cannot_end_on_a_c_rate_unless_it_is_steered():
 
 
 def test_a_profiles_other_columns_are_named(write):
-    profile = write("day.csv", "time_s,current_A,ambient_C\n0,1,25\n600,1,-20\n")
-    with pytest.warns(lfp.ModelWarning, match="ignores: ambient_C"):
+    profile = write("day.csv", "time_s,current_A,speed\n0,1,25\n600,1,-20\n")
+    with pytest.warns(lfp.ModelWarning, match="ignores: speed"):
         lfp.simulate("100Ah", f"Follow {profile}", engine="reference")
 
 

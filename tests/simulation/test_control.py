@@ -76,7 +76,7 @@ def test_limits_still_end_a_controlled_step(engine):
 @pytest.mark.parametrize(
     ("settings", "message"),
     [
-        ({"curent_A": 1}, "Valid settings: current_A, bleed1, bleed2"),
+        ({"curent_A": 1}, "Valid settings: current_A, power_W, .*, bleed1, bleed2"),
         ({"bleed3": True}, "unknown 'bleed3'"),
         ({"bleed1": 0.5}, "True or False"),
         ({"current_A": float("nan")}, "finite"),

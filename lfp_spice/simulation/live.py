@@ -1,0 +1,136 @@
+"""`Simulation`: a battery that the user's own loop drives."""
+
+import copy
+from collections.abc import Mapping, Sequence
+from typing import Any, Self
+
+from lfp_spice.circuit.attached import Attachment
+from lfp_spice.errors import InputError, warn
+from lfp_spice.files.text import PathLike
+from lfp_spice.pack.model import Battery
+from lfp_spice.protocol.amounts import checked_ambient_C, checked_duration_s
+from lfp_spice.protocol.file import Steps, parse_protocol
+from lfp_spice.protocol.step import Mode, Step
+from lfp_spice.simulation.control import LOADS, Controller, Reading, checked_number
+from lfp_spice.simulation.limits import Guard
+from lfp_spice.simulation.result import Result
+from lfp_spice.simulation.session import Options, Progress, Session
+from lfp_spice.simulation.start import make_start
+
+_NOT_SETTINGS = {name.lower() for name in (*LOADS, "end_step")}
+
+
+class Simulation:
+    """A run that goes on from call to call. The keywords are those of `simulate`."""
+
+    def __init__(
+        self,
+        battery: Battery,
+        *,
+        soc: float | str = 1.0,
+        ambient_C: float = 25.0,
+        hysteresis: float = 0.0,
+        temperature_C: float | None = None,
+        soh: float | str = 1.0,
+        resistance_scale: float = 1.0,
+        engine: str | None = None,
+        period_s: float | None = None,
+        limits: bool = True,
+        past_limits: bool = False,
+        per_cell: bool = False,
+        circuit: PathLike | None = None,
+        probes: Sequence[str] = (),
+        replace: str | None = None,
+        circuit_dialect: str | None = None,
+        load_at: str | Sequence[str] | None = None,
+        state_pins: bool = False,
+        uic: bool = False,
+        controller: Controller | PathLike | None = None,
+        control_period_s: float = 1.0,
+        max_step_s: float | None = None,
+        save_deck: PathLike | None = None,
+        progress: Progress | None = None,
+        _plan: Sequence[Step] | None = None,
+    ) -> None:
+        start = make_start(
+            battery, soc, ambient_C, hysteresis, temperature_C, soh, resistance_scale
+        )
+        options = Options(
+            engine=engine,
+            period_s=period_s,
+            guard=Guard.of(limits, past_limits),
+            per_cell=per_cell,
+            circuit=Attachment.of(
+                circuit,
+                probes,
+                replace=replace,
+                dialect=circuit_dialect,
+                load_at=load_at,
+                state_pins=state_pins,
+                uic=uic,
+            ),
+            controller=controller,
+            control_period_s=control_period_s,
+            max_step_s=max_step_s,
+            save_deck=save_deck,
+            progress=progress,
+        )
+        self._session = Session(start, options, _plan)
+        self._warned: frozenset[str] = frozenset()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, kind: object, *details: object) -> None:
+        self._session.close(is_sound=kind is None)
+
+    def run(self, steps: Steps) -> Reading:
+        """Run these steps next, and read the battery at their end."""
+        return self._session.run(parse_protocol(steps))
+
+    def step(
+        self,
+        duration_s: float,
+        current_A: float | None = None,
+        *,
+        power_W: float | None = None,
+        voltage_V: float | None = None,
+        ambient_C: float | None = None,
+        settings: Mapping[str, Any] | None = None,
+    ) -> Reading:
+        """Hold one load, or rest, for this long. A limit ends it early, and the reading says so.
+
+        The ambient and the settings (bleeds, and sources of the circuit) hold until changed.
+        """
+        duration_s = checked_number("duration_s", duration_s, "step set")
+        checked_duration_s(duration_s, f"A step of {duration_s} s")
+        given = zip(LOADS.items(), (current_A, power_W, voltage_V), strict=True)
+        loads = [(m, checked_number(n, x, "step set")) for (n, m), x in given if x is not None]
+        if len(loads) > 1:
+            raise InputError(f"Give step one of {', '.join(LOADS)}.")
+        if settings and (
+            not isinstance(settings, Mapping) or _NOT_SETTINGS & {str(k).lower() for k in settings}
+        ):
+            raise InputError("Give settings as a dict of bleeds and sources, and the load apart.")
+        mode, value = loads[0] if loads else (Mode.CURRENT, 0.0)
+        ambient_C = None if ambient_C is None else checked_ambient_C(ambient_C)
+        load = Step("Stepped from Python", mode, value, ambient_C=ambient_C)
+        return self._session.step(load, duration_s, settings or {})
+
+    def copy(self) -> "Simulation":
+        """An independent run from here on, to look ahead. It needs the reference engine."""
+        other = copy.copy(self)
+        other._session = self._session.copy()
+        return other
+
+    def result(self) -> Result:
+        """Everything so far. It can still be had once the simulation is closed."""
+        result = self._session.result()
+        for message in result.warnings:
+            if message not in self._warned:
+                warn(message)
+        self._warned = self._warned.union(result.warnings)
+        return result
+
+    def close(self) -> None:
+        self._session.close()

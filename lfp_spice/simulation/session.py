@@ -1,0 +1,291 @@
+"""A run under way: its engine, its runner, and what to do when either fails."""
+
+import copy
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+
+from lfp_spice.arrays import Array
+from lfp_spice.circuit.attached import Attachment, Circuit
+from lfp_spice.engine.contract import TIME, Engine, Layout, Limit, Start
+from lfp_spice.engine.extremes import Extremes
+from lfp_spice.engine.row_times import RowTimes, ends_only
+from lfp_spice.errors import InputError, SimulationError, suggest, warn
+from lfp_spice.files.text import PathLike
+from lfp_spice.files.writing import require_distinct, write_text
+from lfp_spice.ngspice.engine import NgspiceEngine
+from lfp_spice.ngspice.locate import INSTALL_HINT, find_library
+from lfp_spice.protocol.amounts import checked_duration_s
+from lfp_spice.protocol.step import Step
+from lfp_spice.reference.engine import ReferenceEngine
+from lfp_spice.simulation import cautions, intent
+from lfp_spice.simulation.control import Controller, ControlLoop, Reading, load_controller
+from lfp_spice.simulation.excursions import excursions
+from lfp_spice.simulation.limits import Guard, require_ends
+from lfp_spice.simulation.recorder import Recorder
+from lfp_spice.simulation.result import Result
+from lfp_spice.simulation.runner import Runner
+from lfp_spice.simulation.schedule import Schedule, horizon_s
+
+Progress = Callable[[float, str], None]  # the fraction done, and a few words
+RowPlan = Callable[[Step], tuple[RowTimes, Array | None]]
+
+ENGINES = ("ngspice", "reference")
+MAX_CONTROL_CALLS = 100_000_000
+_UNPLANNED_S = 200.0  # the length assumed for a run whose steps are not known, to pace a circuit
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    engine: str | None = None
+    period_s: float | None = None
+    guard: Guard = Guard.ALL
+    per_cell: bool = False
+    circuit: Attachment | None = None
+    controller: Controller | PathLike | None = None
+    control_period_s: float = 1.0
+    max_step_s: float | None = None
+    save_deck: PathLike | None = None
+    progress: Progress | None = None
+    rows: RowPlan | None = None  # in place of the usual times
+
+    def __post_init__(self) -> None:
+        for name, seconds in (
+            ("period", self.period_s),
+            ("control period", self.control_period_s),
+            ("maximum step", self.max_step_s),
+        ):
+            if seconds is not None:
+                checked_duration_s(seconds, f"The {name} of {seconds} s")
+
+
+def choose_engine(engine: str | None, needs_ngspice: bool = False) -> str:
+    if engine is None:
+        if needs_ngspice or find_library():
+            return "ngspice"
+        warn(f"ngspice was not found, so the reference solver is used. {INSTALL_HINT}")
+        return "reference"
+    if str(engine).lower() not in ENGINES:
+        raise InputError(f"Unknown engine '{engine}'. {suggest(str(engine), ENGINES)}")
+    if needs_ngspice and engine.lower() != "ngspice":
+        raise InputError("A circuit or a saved deck needs ngspice. Use --engine ngspice.")
+    return engine.lower()
+
+
+class Session:
+    """A `plan` of all the steps to come lets ngspice run a leaner deck."""
+
+    def __init__(self, start: Start, options: Options, plan: Sequence[Step] | None) -> None:
+        self._pack, self._options, self._is_planned = start.pack, options, plan is not None
+        self._is_steered = bool(options.circuit or options.controller)
+        self._schedule = self._checked_schedule(plan or ())
+        name = choose_engine(options.engine, bool(options.circuit or options.save_deck))
+        is_read = bool(options.controller) or plan is None  # someone may read nodes and set sources
+        attached = Circuit(options.circuit, start.pack, is_read) if options.circuit else None
+        inputs = [*(attached.files if attached else ()), *{step.source for step in plan or ()}]
+        script = None if callable(options.controller) else options.controller
+        require_distinct([options.save_deck], [*inputs, script])
+        controller = load_controller(options.controller) if options.controller else None
+        probes = options.circuit.probes if options.circuit else ()
+        signals, self._notes = list(probes), []
+        engine: Engine
+        if name == "reference":
+            engine = ReferenceEngine(start)
+        else:
+            total_s = self._schedule.total_s or _UNPLANNED_S
+            longest_s = options.max_step_s or (min(total_s / 200, 10.0) if attached else math.inf)
+            engine = NgspiceEngine(start, plan, attached, longest_s, is_read)
+            if options.save_deck:
+                write_text(options.save_deck, engine.deck.text)
+            engine.start()
+            signals += [""] * bool(attached and attached.load)  # the share that is cut off
+            signals, self._notes = signals + [f"v({node})" for node in engine.nodes], engine.notes
+        self._notes += cautions.about_start(start)
+        self._misses: list[str] = []  # steps that did not do what was meant
+        sources = attached.sources if attached else ()
+        control = ControlLoop(controller, options.control_period_s, start.pack, sources, signals)
+        recorder = Recorder(start.pack, name, options.per_cell, probes)
+        self._runner = Runner(engine, start, recorder, options.guard, control)
+        if attached and attached.load:
+            column = Layout(start.pack.size).width + len(probes)
+            detail = "the circuit cut the current off"
+            limit = Limit(slice(column, column + 1), 0.5, 1, 1e-3, "cut off", detail)
+            self._runner.cut_off = (limit,)
+        self._is_closed = False
+        self._final: Result | None = None
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, kind: object, *details: object) -> None:
+        self.close(is_sound=kind is None)
+
+    def run(self, steps: Sequence[Step]) -> Reading:
+        self._require_open()
+        if not self._is_planned:
+            self._schedule = self._checked_schedule(steps)
+        runner, rows = self._runner, self._options.rows or self._schedule
+        try:
+            self._end_stepping()
+            runner.on_leg = _watcher(
+                runner.recorder, self._schedule, self._options, runner.step_start_s
+            )
+            for step in steps:
+                row_times, shown_s = rows(step)
+                runner.begin(step, row_times, bool(self._options.controller), {})
+                ending = runner.march(end_s := horizon_s(step, self._pack))
+                if not ending and step.duration_s is None:
+                    raise SimulationError(
+                        f"it had not ended after {end_s / 86400:.3g} days and may never end. Add a "
+                        "duration ('for 2 hours or until ...'), or a condition that the battery "
+                        "can reach."
+                    )
+                runner.finish(ending, shown_s)
+        except BaseException as error:
+            raise self._failure(error) from error.__cause__
+        results = runner.recorder.steps[-len(steps) :]
+        self._misses += intent.about_steps(self._pack, steps, results, self._is_steered)
+        is_asked = results[-1].reason in ("duration", "condition", "controller")
+        return self._reading(None if is_asked else results[-1].reason)
+
+    def step(self, load: Step, duration_s: float, settings: Mapping[str, Any]) -> Reading:
+        """Calls in a row make one step of the result: a row for each, unless a period is set."""
+        self._require_open()
+        runner, period_s = self._runner, self._options.period_s
+        self._schedule.require_room(runner.recorder.count)
+        switches = runner.control.apply(settings) if settings else {}
+        try:
+            if runner.step is None:
+                runner.on_leg = lambda time_s: None
+                rows = RowTimes(period_s) if period_s else ends_only(load)[0]
+                runner.begin(load, rows, True, switches)
+                ending = runner.march(duration_s)
+            else:
+                if not period_s and runner.now is not None:
+                    runner.recorder.add(runner.now[None].copy())
+                if is_changed := load != runner.step:
+                    runner.step = load
+                    runner.cycler.take(load)
+                ending = runner.march(runner.reached_s + duration_s, is_changed, switches)
+            if ending:
+                runner.finish(ending)
+        except BaseException as error:
+            raise self._failure(error) from error.__cause__
+        return self._reading(ending.reason if ending else None)
+
+    def copy(self) -> "Session":
+        self._require_open()
+        if not isinstance(engine := self._runner.engine, ReferenceEngine):
+            raise InputError('ngspice cannot copy a run. Use engine="reference".')
+        other = copy.copy(self)
+        other._runner, other._misses = self._runner.copy(engine.copy()), self._misses.copy()
+        return other
+
+    def result(self) -> Result:
+        if self._final:
+            return self._final
+        if self._runner.now is None or self._is_closed:
+            raise InputError("Nothing has been simulated. Call run or step first.")
+        try:
+            self._end_stepping()
+            extremes = self._runner.engine.extremes()
+        except BaseException as error:
+            raise self._failure(error) from error.__cause__
+        result = self._result(extremes)
+        self._final = result if self._is_planned else None
+        return result
+
+    def close(self, is_sound: bool = True) -> None:
+        """A worker that may be unsound is not used again."""
+        if self._is_closed:
+            return
+        try:
+            if not self._is_planned and self._runner.now is not None:
+                self._is_planned, self._final = True, self._final or self.result()
+        finally:
+            self._release(is_sound)
+
+    def _release(self, is_sound: bool) -> None:
+        if isinstance(engine := self._runner.engine, NgspiceEngine) and not self._is_closed:
+            engine.close(is_sound)
+        self._is_closed = True
+
+    def _require_open(self) -> None:
+        if self._is_closed:
+            raise InputError("This simulation is closed, or has failed. Start another.")
+
+    def _checked_schedule(self, steps: Sequence[Step]) -> Schedule:
+        options = self._options
+        if options.guard is Guard.NONE:
+            require_ends(steps)
+        if not self._is_steered:  # which may change a set current
+            intent.require_possible(steps)
+        dense = bool(options.circuit)
+        schedule = Schedule(steps, self._pack, options.period_s, options.per_cell, dense)
+        if options.controller and schedule.total_s / options.control_period_s > MAX_CONTROL_CALLS:
+            raise InputError(
+                f"The controller would be called over the limit of {MAX_CONTROL_CALLS:,} times. "
+                "Give a longer --control-period."
+            )
+        return schedule
+
+    def _end_stepping(self) -> None:
+        if self._runner.step:
+            self._runner.finish(None)
+
+    def _reading(self, limit: str | None) -> Reading:
+        runner = self._runner
+        assert runner.now is not None
+        return Reading(runner.step_start_s + runner.reached_s, runner.now, runner.control, limit)
+
+    def _result(self, extremes: Extremes) -> Result:
+        recorder, cycler, last = self._runner.recorder, self._runner.cycler, self._runner.now
+        assert last is not None
+        ambients_C = cycler.coldest_C, cycler.hottest_C
+        warnings = [
+            *self._notes,
+            *cautions.about_run(self._pack, extremes, recorder.steps, ambients_C),
+        ]
+        warnings += self._misses
+        if self._is_steered:
+            warnings += cautions.about_guard(recorder.steps)
+        result = recorder.result(extremes.low, extremes.high, last, warnings, not self._is_planned)
+        if self._options.guard is Guard.NONE:
+            return replace(result, out_of_range=excursions(self._pack, extremes))
+        return result
+
+    def _failure(self, error: BaseException) -> BaseException:
+        """End the run, and give the error its place in the run and the rows so far."""
+        self._release(is_sound=False)
+        runner, recorder = self._runner, self._runner.recorder
+        time_s = runner.step_start_s
+        if runner.step and runner.now is not None:
+            time_s += runner.now[TIME]
+            recorder.add(runner.now[None])
+        if recorder.count:
+            unknown = np.full(recorder.layout.width, np.nan)
+            self._final = recorder.result(unknown, unknown, unknown, self._notes)
+        which = f"Step {len(recorder.steps) + 1} ({runner.step.text})" if runner.step else "The run"
+        if isinstance(error, SimulationError):
+            error = SimulationError(f"{which} failed at {time_s:.9g} s: {error}")
+        elif runner.in_controller:  # its own exception goes on, for the user to catch
+            error.add_note(f"{which} failed at {time_s:.9g} s, in the controller.")
+        else:
+            return error
+        vars(error)["partial"] = self._final
+        return error
+
+
+def _watcher(
+    recorder: Recorder, schedule: Schedule, options: Options, began_s: float
+) -> Callable[[float], None]:
+    def on_leg(time_s: float) -> None:
+        schedule.require_room(recorder.count)
+        if options.progress:
+            words = f"step {len(recorder.steps) + 1}, {time_s:,.6g} s"
+            options.progress(min((time_s - began_s) / schedule.total_s, 0.99), words)
+
+    return on_leg
