@@ -7,6 +7,8 @@ from numpy.typing import NDArray
 
 Array = NDArray[Any]
 
+_FEW = 500  # values, for which the number of operations matters more than their size
+
 
 def rms(values: Array) -> float:
     return float(np.sqrt(np.mean(values**2)))
@@ -26,9 +28,14 @@ def running_integral(time_s: Array, values: Array) -> Array:
 
 def recurrence(keep: Array, add: Array, start: Array | float) -> Array:
     """Solve `y[i+1] = keep[i]*y[i] + add[i]` along the first axis, in log2(n) passes."""
-    keep, y = keep.copy(), np.empty((len(add) + 1, *add.shape[1:]))
+    y = np.empty_like(add, shape=(len(add) + 1, *add.shape[1:]))
+    if add.size > _FEW and len(add) > 1:  # every other point first, which halves the work
+        odd_keep, odd_add = keep[1::2], add[1::2]
+        y[::2] = recurrence(odd_keep * keep[:-1:2], odd_keep * add[:-1:2] + odd_add, start)
+        y[1::2] = keep[::2] * y[:-1:2] + add[::2]
+        return y
+    keep, reach = keep.copy(order="K"), 1
     y[0], y[1:] = start, add
-    reach = 1
     while reach < len(y):
         y[reach:] += keep[reach - 1 :] * y[:-reach]
         keep[reach:] *= keep[:-reach]
@@ -42,8 +49,9 @@ def exponential_update(step_s: Array, drive: Array, decay: Array) -> tuple[Array
     The equation is dy/dt = drive - decay*y. The first axis of `drive` and `decay` runs through
     the ends of the intervals.
     """
-    lag = step_s * (decay[:-1] + decay[1:]) / 2
-    lost = -np.expm1(-lag)
-    late = np.where(lag < 1e-4, lag * (0.5 - lag / 6), 1 - lost / np.maximum(lag, 1e-4))
-    target = drive / decay
-    return 1 - lost, target[:-1] * (lost - late) + target[1:] * late
+    exponent = (decay[:-1] + decay[1:]) * (step_s / -2) - 1e-300
+    change, target = np.expm1(exponent), drive / decay
+    late = 1 - change / exponent
+    if exponent.max(initial=-1) > -1e-9:  # too few digits are left for a target that is far away
+        late = np.where(exponent > -1e-8, exponent / -2, late)
+    return 1 + change, late * (target[1:] - target[:-1]) - change * target[:-1]

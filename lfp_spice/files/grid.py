@@ -18,6 +18,7 @@ from lfp_spice.files.text import PathLike, decode, read_bytes
 MAX_MB = 2000
 HEADER_LINES = 1000
 _ROWS_AT_ONCE = 10_000
+_PLAIN_DATA = "0123456789.,;:+- \t"
 _WRAPPED = re.compile(r'\s*"((?:[^"]|"")*+)"[\s,;]*')
 
 
@@ -55,13 +56,16 @@ def grids(path: PathLike) -> Iterator[Grid]:
     del data
     if not any(map(str.strip, lines)):
         raise InputError(f"{path}: the file is empty. Export it again.")
-    start = "\n".join(line[:2000] for line in lines[:HEADER_LINES])
-    if len(re.findall(r"[\x01-\x08\x0e-\x19]", start)) > 0.02 * len(start):
+    top = [line[:2000] for line in lines[:HEADER_LINES]]
+    start, words = "\n".join(top), "\n".join(line for line in top if line.strip(_PLAIN_DATA))
+    if len(re.findall(r"[\x01-\x08\x0e-\x19]", words)) > 0.02 * len(start):
         raise InputError(f"{path}: this is neither text nor a known format. Export it as CSV.")
-    instrument, lines = instrument_of(start), _unwrapped(lines)
+    instrument, lines = instrument_of(words), _unwrapped(lines)
     if instrument.header:
         lines = _under_header(lines, instrument, path)
     for separator in "\t;,| ":
+        if separator not in start + instrument.header + " ":
+            continue
         # Line by line, so that a stray quote in a title cannot swallow the header.
         head = [next(_split(iter([line[:50_000]]), separator)) for line in lines[:HEADER_LINES]]
         if titles := instrument.titles:

@@ -15,8 +15,11 @@ from lfp_spice.reference.elements import elements_of
 from lfp_spice.reference.maths import ARRAYS, Maths, Value
 from lfp_spice.reference.tables import lookup
 
-# The error that one step may add. An SOC counts for up to 100 V on the steepest part of a knee.
-_SOC, _PAIR_V, _KELVIN, _HYSTERESIS = 2e-7, 2e-6, 1e-4, 2e-5
+Term = tuple[Value, Value]  # a variable's drive and its decay
+
+# The error that each variable may carry. Each is worth some tens of microvolts: on a knee, under
+# a heavy load in the cold, or across the widest hysteresis.
+_SOC, _LAG, _PAIR_V, _KELVIN, _HYSTERESIS = 1e-6, 5e-6, 2e-5, 1e-3, 2e-4
 
 
 class Dynamics:
@@ -36,7 +39,7 @@ class Dynamics:
         self.lags = slice(self.pairs.stop, self.pairs.stop + len(cell.lags))
         self.relaxing = slice(1, self.lags.stop + bool(cell.thermal))  # all but SOC and hysteresis
         variables: list[tuple[Value, float]] = [(np.clip(pack.start_soc(start.soc), 0, 1), _SOC)]
-        variables += [(0.0, _PAIR_V)] * self.elements.pair_count + [(0.0, _SOC)] * len(cell.lags)
+        variables += [(0.0, _PAIR_V)] * self.elements.pair_count + [(0.0, _LAG)] * len(cell.lags)
         variables += [(start.cells_C, _KELVIN)] * bool(cell.thermal)
         variables += [(start.hysteresis, _HYSTERESIS)] * bool(cell.hysteresis)
         rested, tolerance = zip(*variables, strict=True)
@@ -49,10 +52,12 @@ class Dynamics:
         self.drain_per_s = _alike(scales.self_discharge_per_month / MONTH_S)
         self.capacity_scale, self.resistance_scale = map(_alike, scales[:2])
         if cell.thermal:
+            self.J_per_K = cell.thermal.heat_capacity_J_per_K
             cooling = np.maximum(scales.cooling, 1e-9)  # keeps the steady state finite
             self.cooling_W_per_K = _alike(cooling / cell.thermal.resistance_K_per_W)
             sideways = pack.coupling_W_per_K * self.neighbour_sum(np.ones(pack.size))
             self.loss_W_per_K = self.cooling_W_per_K + _alike(sideways)
+            self.fastest_s = min(self.fastest_s, self.J_per_K / np.max(self.loss_W_per_K))
 
     def under(self, ambient_C: Value, short_S: Array | None) -> "Dynamics":
         """The same cells in other surroundings. The ambient may be a column, by instant."""
@@ -74,6 +79,16 @@ class Dynamics:
             return rate
         fade = self.maths.minimum(self.maths.maximum(state[0] / DRAIN_FADE_SOC, 0), 1)
         return rate - self.drain_per_s * fade
+
+    def lagging(self, state: Value, current_A: Value) -> tuple[list[Term], list[Value]]:
+        """The terms of the pairs and the lags, and the pairs' resistances."""
+        soc, degC, h = state[0], self.felt_C(state), state[-1] if self.hysteresis else 0.0
+        pairs = self.elements.pairs(soc, degC, current_A, h, self.resistance_scale)
+        terms = [(current_A / c_F, 1 / (r_ohm * c_F)) for r_ohm, c_F in pairs]
+        if self.lags.stop > self.lags.start:
+            c_rate = current_A / (self.pack.cell.rated_Ah * self.capacity_scale)
+            terms += self.elements.lags(soc, degC, c_rate)
+        return terms, [r_ohm for r_ohm, _ in pairs]
 
     def neighbour_sum(self, values: Array) -> Array:
         grid = values.reshape(-1, self.pack.series, self.pack.parallel)
@@ -107,48 +122,47 @@ class Cells:
     def voltage_V(self, current_A: Value) -> Value:
         return self.emf_V - current_A * self.ohm(current_A)
 
-    def terms(self, current_A: Value) -> list[tuple[Value, Value]]:
-        """The drive and the decay of every variable."""
-        dynamics, state, degC = self.dynamics, self.state, self._felt_C
-        soc_rate, h = dynamics.soc_rate(state, current_A), state[-1] if dynamics.hysteresis else 0.0
-        pairs = dynamics.elements.pairs(state[0], degC, current_A, h, dynamics.resistance_scale)
-        terms = [(soc_rate, 0.0)] + [(current_A / c_F, 1 / (r_ohm * c_F)) for r_ohm, c_F in pairs]
-        if dynamics.lags.stop > dynamics.lags.start:
-            c_rate = current_A / (dynamics.pack.cell.rated_Ah * dynamics.capacity_scale)
-            terms += dynamics.elements.lags(state[0], degC, c_rate)
-        if thermal := dynamics.thermal:
-            heat_W = self._heat_W(current_A, pairs) + dynamics.cooling_W_per_K * dynamics.ambient_C
-            if (coupling := dynamics.pack.coupling_W_per_K) and dynamics.pack.size > 1:
-                heat_W = heat_W + coupling * dynamics.neighbour_sum(dynamics.temperature_C(state))
-            J_per_K = thermal.heat_capacity_J_per_K
-            terms.append((heat_W / J_per_K, dynamics.loss_W_per_K / J_per_K))
+    def terms(self, current_A: Value) -> list[Term]:
+        """Of every variable."""
+        dynamics, state = self.dynamics, self.state
+        soc_rate = dynamics.soc_rate(state, current_A)
+        lagging, pair_ohms = dynamics.lagging(state, current_A)
+        terms = [(soc_rate, 0.0), *lagging]
+        if dynamics.thermal:
+            terms.append(self.warming(current_A, pair_ohms))
         if dynamics.hysteresis:
             push = dynamics.hysteresis.rate * soc_rate
-            tapering = dynamics.maths.copysign(1.0, push) * h > 1 - HYSTERESIS_TAPER
+            tapering = dynamics.maths.copysign(1.0, push) * state[-1] > 1 - HYSTERESIS_TAPER
             drive = push * (1 + tapering * (1 / HYSTERESIS_TAPER - 1))
             terms.append((drive, abs(drive) * tapering))
         return terms
 
     def relaxation(self, current_A: Array) -> tuple[Array, Array]:
-        """`terms`, as two arrays in the shape of the state."""
-        drive, decay = np.empty(self.state.shape), np.empty(self.state.shape)
-        for k, term in enumerate(self.terms(current_A)):
-            drive[k], decay[k] = term
-        return drive, decay
+        return stacked(self.terms(current_A), self.state.shape[1:])
 
-    def _heat_W(self, current_A: Value, pairs: list[tuple[Value, Value]]) -> Value:
-        """Every loss, and the reversible heat."""
+    def warming(self, current_A: Value, pair_ohms: list[Value]) -> Term:
+        """The term of the temperature: every loss, the reversible heat, and the surroundings."""
         dynamics, state = self.dynamics, self.state
         volts = current_A * self.ohm(current_A) + (self._mean_V - self._source_V)
         if dynamics.entropic:
             kelvin = dynamics.temperature_C(state) + ZERO_CELSIUS_K
             volts = volts - dynamics.entropic(state[0], 0.0, self._felt_C) * kelvin
-        heat_W = current_A * volts
-        for k, (r_ohm, _) in enumerate(pairs):
+        heat_W = current_A * volts + dynamics.cooling_W_per_K * dynamics.ambient_C
+        for k, r_ohm in enumerate(pair_ohms):
             heat_W = heat_W + self._pairs_V[k] * state[k + 1] / r_ohm
         if dynamics.short_S is not None:
             heat_W = heat_W + dynamics.short_S * self.voltage_V(current_A) ** 2
-        return heat_W
+        if (coupling := dynamics.pack.coupling_W_per_K) and dynamics.pack.size > 1:
+            heat_W = heat_W + coupling * dynamics.neighbour_sum(dynamics.temperature_C(state))
+        return heat_W / dynamics.J_per_K, dynamics.loss_W_per_K / dynamics.J_per_K
+
+
+def stacked(terms: list[Term], shape: tuple[int, ...]) -> tuple[Array, Array]:
+    """The drives and the decays, each as one array."""
+    drive, decay = np.empty((2, len(terms), *shape))
+    for k, term in enumerate(terms):
+        drive[k], decay[k] = term
+    return drive, decay
 
 
 def _alike(values: Array) -> Value:

@@ -16,6 +16,9 @@ from lfp_spice.reference.network import Damage, Damaged, Loop, Network
 HEADROOM = -1  # our rows have one more column, which reaches zero at the greatest power
 NUDGE_A = 1e-6
 _ITERATIONS = 200
+# Convergence is quadratic, so the error left is far below the last change. Near the greatest
+# power it is not.
+_SETTLED_V, _SETTLED_AT_POWER_V = 1e-5, 1e-8
 
 
 class Flow(NamedTuple):
@@ -90,6 +93,7 @@ class LoadedPack:
             voltage_V = (cell_V - self.pack.connection_ohm * cell_A).sum(axis=1)
             return Flow(voltage_V, demand[:, -1], cell_V, cell_A, ocv_V, 1.0)
         cell_A, damping, change_A = guess_A, np.ones(1), np.zeros(1)
+        settled_V = _SETTLED_AT_POWER_V if self.load.mode is Mode.POWER else _SETTLED_V
         # Newton's method on each cell's curve of drop over current.
         for iteration in range(_ITERATIONS):
             ohm = slope_ohm = ohm_at(cell_A)
@@ -103,8 +107,7 @@ class LoadedPack:
             current_A, headroom = self._operating_point(network, demand)
             voltage_V, next_A = network.draw(current_A)
             before_A, change_A = change_A, next_A - cell_A
-            # Convergence is quadratic, so the error left is far below this last change.
-            unsettled = None if dynamics.elements.is_linear else np.abs(change_A * ohm) > 1e-8
+            unsettled = None if dynamics.elements.is_linear else np.abs(change_A * ohm) > settled_V
             if (
                 iteration == _ITERATIONS - 1
                 and self.load.mode is Mode.POWER

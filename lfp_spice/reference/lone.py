@@ -19,8 +19,8 @@ from lfp_spice.reference.maths import FLOATS
 from lfp_spice.reference.trace import MAX_SOC_INTERVAL, between_nodes
 
 _MOST_TRIES = 12  # by then, arrays would have been as quick
-_GAP = 5.0  # in tolerances: the second step is an order more exact than the first
-_LEAST_HEADROOM = 0.1
+_HELD = 1e-4  # the gap allowed in a current that follows from the voltage, as a share of it
+_LEAST_HEADROOM = 0.1  # of the greatest power
 
 Terms = list[tuple[float, float]]
 
@@ -71,9 +71,9 @@ class LoneCell:
             if pieces > tries_left:
                 break
             step_s = (end_s - time_s) / pieces
-            state, gap = self._step(node, terms, step_s)
+            after, gap = self._step(node, terms, step_s)
             if gap <= 1:
-                nodes.append(after := self._node(Cells(self._dynamics, state), node.current_A))
+                nodes.append(after)
                 time_s = end_s if pieces == 1 else time_s + step_s
                 charge_Ah += step_s / 7200 * (node.current_A + after.current_A)
                 watts = node.current_A * node.voltage_V + after.current_A * after.voltage_V
@@ -85,16 +85,18 @@ class LoneCell:
             step_s *= 0.8 / (gap + 0.01) ** 0.5
         raise _TooHard
 
-    def _step(self, node: _Node, terms: Terms, step_s: float) -> tuple[list[float], float]:
-        """The state after the step, and the gap as a share of what is allowed."""
+    def _step(self, node: _Node, terms: Terms, step_s: float) -> tuple[_Node, float]:
+        """The node after the step, and the gap in tolerances."""
         state = node.cells.state
         guess = self._relaxed(state, terms, terms, step_s)
         ahead = self._node(Cells(self._dynamics, guess), node.current_A)
         state = self._relaxed(state, terms, ahead.cells.terms(ahead.current_A), step_s)
+        after = self._node(Cells(self._dynamics, state), ahead.current_A)
         gaps = [abs(a - b) / c for a, b, c in zip(state, guess, self._tolerance, strict=True)]
+        gaps.append(abs(after.current_A - ahead.current_A) / (_HELD * abs(after.current_A) + 1e-12))
         if not math.isfinite(sum(gaps)):
             raise _TooHard
-        return state, max(gaps) / _GAP
+        return after, max(gaps)
 
     def _relaxed(self, state: list[float], first: Terms, last: Terms, step_s: float) -> list[float]:
         after = [state[0] + step_s * (first[0][0] + last[0][0]) / 2]

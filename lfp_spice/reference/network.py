@@ -29,29 +29,29 @@ class _Ladder:
         # Fold the ladder up from its far end. Branches k and beyond, carrying S between them,
         # hold rung k at e - z*S + w*I, where I is the terminal current. The w is there because
         # with opposite terminals, the negative rail carries I - S the other way.
-        skew_ohm = busbar_ohm if opposite else 0.0
-        e, z, w = emf_V[..., -1], ohm[..., -1], 0.0
+        emf_V, ohm = emf_V.transpose(2, 0, 1).copy(), ohm.transpose(2, 0, 1).copy()
+        e, z, w = emf_V[-1], ohm[-1], 0.0
         folds = []
-        for k in range(count - 2, -1, -1):
-            own_V, own_ohm, w = emf_V[..., k], ohm[..., k], w + skew_ohm
+        for own_V, own_ohm in zip(emf_V[-2::-1], ohm[-2::-1], strict=True):
             loop_S = 1 / (own_ohm + z + 2 * busbar_ohm)
             passed = own_ohm * loop_S  # the part of S that comes from further along
-            folds.append(((e - own_V) * loop_S, passed, w * loop_S))
-            e, z, w = own_V + (e - own_V) * passed, own_ohm * (1 - passed), w * passed
+            circulating_A, skew = (e - own_V) * loop_S, (w + busbar_ohm) * loop_S if opposite else 0
+            folds.append((circulating_A, passed, skew))
+            e, z = own_V + circulating_A * own_ohm, own_ohm - own_ohm * passed
+            w = skew * own_ohm if opposite else 0.0
         # Unfold: the current beyond each rung is idle + share*I.
-        idle_A, share = np.zeros((2, *e.shape, count + 1), dtype=e.dtype)
-        share[..., 0] = 1
-        for k, (circulating_A, passed, skew) in enumerate(reversed(folds)):
-            idle_A[..., k + 1] = circulating_A + passed * idle_A[..., k]
-            share[..., k + 1] = skew + passed * share[..., k]
-        self.emf_V, self.ohm = e, z - w
+        beyond = np.zeros((count + 1, 2, *e.shape), dtype=e.dtype)
+        beyond[0, 1] = 1
+        for k, (circulating_A, passed, skew) in enumerate(reversed(folds), 1):
+            np.multiply(passed, beyond[k - 1], out=beyond[k])
+            beyond[k, 0] += circulating_A
+            if opposite:
+                beyond[k, 1] += skew
+        self.emf_V, self.ohm = e, z
         if opposite:
-            self.emf_V = e + busbar_ohm * idle_A.sum(axis=-1)
-            self.ohm = self.ohm + busbar_ohm * (count - share.sum(axis=-1))
-        self._idle_A, self._share = (
-            idle_A[..., :-1] - idle_A[..., 1:],
-            share[..., :-1] - share[..., 1:],
-        )
+            idle_A, share = beyond.sum(axis=0)
+            self.emf_V, self.ohm = e + busbar_ohm * idle_A, z - w + busbar_ohm * (count - share)
+        self._idle_A, self._share = (beyond[:-1] - beyond[1:]).transpose(1, 2, 3, 0)
 
     def branch_currents(self, current_A: Array) -> Array:
         return np.add(self._idle_A, self._share * current_A[..., None])

@@ -13,6 +13,7 @@ import numpy as np
 from lfp_spice.arrays import Array
 from lfp_spice.engine.contract import CHARGE, ENERGY, TIME
 from lfp_spice.errors import SimulationError
+from lfp_spice.protocol.step import Mode
 from lfp_spice.reference.dynamics import Cells
 from lfp_spice.reference.loaded import NUDGE_A, Flow, LoadedPack, Point, Stretch
 
@@ -33,8 +34,10 @@ _upper = _values.imag > 0
 _EIGENVALUES = _values[_upper][:, None]
 _TO_MODES, _FROM_MODES = np.linalg.inv(_vectors)[_upper], 2 * _vectors[:, _upper]
 
-_DEFECT_TO_ERROR = 0.04  # from a wrong slope at the start, to the worst error inside the step
+_DEFECT_TO_ERROR = 0.02  # from a wrong slope at the start, to the worst error inside the step
 _MAX_SOC_STEP = 0.05  # so that no limit is crossed and crossed back unseen
+# Of the tolerances. A ramp crosses corners of tables, and in a hold microvolts are milliamperes.
+_UNSTEADY_SHARE = 0.2
 _NUDGE = 1e-7
 
 
@@ -50,7 +53,9 @@ class _Linearised(NamedTuple):
 
 class Radau:
     def __init__(self, loaded: LoadedPack) -> None:
-        self._loaded, self._dynamics = loaded, loaded.dynamics
+        self._loaded, self._is_held = loaded, loaded.load.mode is Mode.SOURCE
+        is_steady = len(loaded.load.knots_s) == 1 and not self._is_held
+        self._tolerance = loaded.dynamics.tolerance * (1 if is_steady else _UNSTEADY_SHARE)
         self._step_s, self._bends = 30.0, loaded.dynamics.soc_bends
         self._end_rate: Array | None = None
         self._soc_acceleration = 0.0
@@ -116,23 +121,28 @@ class Radau:
         gain = 1 / (1 + step_s * _EIGENVALUES * linear.decay)
         state_per_A = gain * (step_s * _EIGENVALUES) * linear.rate_per_A
         impedance_ohm = linear.slope_ohm - (linear.volts_per_state * state_per_A).sum(axis=0)
-        elapsed_s = step_s * _NODES[:, None]
-        increments = linear.rate * elapsed_s / (1 + 0.5 * elapsed_s * linear.decay)
-        current_A, previous = start.rows[:, loaded.layout.current], np.inf
+
+        def newton(residual: Array, current_A: Array) -> tuple[Array, Array]:
+            """The correction to the state, and the currents that should go with it."""
+            modes = gain * (_TO_MODES @ residual)
+            if not loaded.knows_currents:
+                emf_V = (linear.volts_per_state * modes).sum(axis=0)
+                response_A = loaded.response_A(emf_V, impedance_ohm, start.rows[0])
+                modes += state_per_A * response_A
+                current_A = current_A + (_FROM_MODES @ response_A).real
+            return (_FROM_MODES @ modes).real, current_A
+
+        start_A, previous = start.rows[:, loaded.layout.current], np.inf
+        increments, current_A = newton(linear.rate * (step_s * _NODES[:, None]), start_A)
         for _ in range(10):
             state = start.state + increments
             cells = Cells(dynamics, state)
             flow = loaded.flow(time_s, cells, current_A)
-            current_A = flow.cell_A
-            drive, decay = cells.relaxation(current_A)
+            drive, decay = cells.relaxation(flow.cell_A)
             residual = (step_s * _INTEGRATE) @ (drive - decay * state) - increments
-            modes = gain * (_TO_MODES @ residual)
-            if not loaded.knows_currents:
-                emf_V = (linear.volts_per_state * modes).sum(axis=0)
-                modes += state_per_A * loaded.response_A(emf_V, impedance_ohm, start.rows[0])
-            correction = (_FROM_MODES @ modes).real
+            correction, current_A = newton(residual, flow.cell_A)
             increments = increments + correction
-            size = (np.abs(correction) / dynamics.tolerance).max()
+            size = (np.abs(correction) / self._tolerance).max()
             if size < 0.1 or (size < 1 and size * size < 0.1 * previous < np.inf):
                 return increments, flow  # the next correction would be under a tenth
             if (
@@ -151,7 +161,7 @@ class Radau:
         defect = np.abs(start_slope - step_s * start_rate)
         if self._end_rate is not None:  # a stiff variable magnifies round-off in `start_rate`
             defect = np.minimum(defect, np.abs(start_slope - step_s * self._end_rate))
-        return np.asarray(_DEFECT_TO_ERROR * (defect / self._dynamics.tolerance).max(axis=(0, 1)))
+        return np.asarray(_DEFECT_TO_ERROR * (defect / self._tolerance).max(axis=(0, 1)))
 
     def _forecast_bend_s(self, start: Point, rate: Array) -> float:
         """For a lone cell, about how long until its next corner. This saves a rejected step."""
@@ -178,7 +188,9 @@ class Radau:
     def _stretch(
         self, start: Point, time_s: Array, step_s: float, increments: Array, flow: Flow
     ) -> Stretch:
-        loaded, first = self._loaded, start.rows[0]
+        loaded, first, state = self._loaded, start.rows[0], start.state + increments
+        if self._is_held:  # so that the current has Newton's last correction too
+            flow = loaded.flow(time_s, loaded.cells(time_s, state), flow.cell_A)
         power = np.array([flow.current_A, flow.current_A * flow.voltage_V]).T
         moved = (step_s / 3600 * _INTEGRATE) @ power
 
@@ -190,6 +202,5 @@ class Radau:
             totals = (first[[CHARGE, ENERGY]] + weights @ moved).T
             return loaded.point(when_s, state, guess_A, totals)
 
-        state = start.state + increments
         rows = loaded.rows(time_s, state, flow, *(first[[CHARGE, ENERGY]] + moved).T)
         return Stretch(np.concatenate([start.rows, rows]), Point(state[:, -1:], rows[-1:]), at)
