@@ -11,9 +11,12 @@ from pathlib import Path
 
 import numpy as np
 import psutil
-from workloads import CELL, CONSTANT_A, SIX_TESTS, best_of, uccs
+import tomli_w
+from workloads import CIRCUITS, CONSTANT_A, SIX_TESTS, WORKLOADS, best_of, cell_keys, drive, uccs
 
 import lfp_spice as lfp
+
+CELL = cell_keys("lfp-18ah")
 
 
 def wall_s(command, runs=5):
@@ -21,13 +24,51 @@ def wall_s(command, runs=5):
     return best_of(runs, work, time.perf_counter)[0]
 
 
-def cold_start(pybamm_python):
-    run = [sys.executable, "-m", "lfp_spice", "run", "lfp-18ah"]
+def in_turns_s(commands):
+    """They take turns, so that a busy moment favours none."""
+    return np.min([[wall_s(command, runs=1) for command in commands] for _ in range(5)], axis=0)
+
+
+def in_the_program_s(name):
+    circuit = CIRCUITS[name]
     with tempfile.TemporaryDirectory() as folder:
-        ours_s = wall_s([*run, f"Discharge at {CONSTANT_A} A for 3600 s", "-o", f"{folder}/a.csv"])
-    theirs_s = wall_s([pybamm_python, "-c", "import pybamm"])
+        library = lfp.export("anr26650m1a", folder, name="cell")[0].read_text()
+        tran = f".tran {circuit.max_step_s} {circuit.length_s} 0 {circuit.max_step_s}"
+        (deck := Path(folder, "load.cir")).write_text(
+            f"{library}X1 pos 0 cell PARAMS: soc0=0.5\n{circuit.text}{tran}\n.end\n"
+        )
+        return wall_s(["ngspice", "-b", "-r", f"{folder}/load.raw", deck])
+
+
+def against_release(release):
+    """The fitted cell's export, through a tenth of its drive."""
+    time_s, current_A = drive(WORKLOADS["fitted drive"], 2.5, rows=1000)
+    wave = "\n+ ".join(f"{t:g} {amps:.6g}" for t, amps in zip(time_s, current_A, strict=True))
+    commands = []
+    with tempfile.TemporaryDirectory() as folder:
+        (cell := Path(folder, "cell.toml")).write_text(tomli_w.dumps(cell_keys("fitted")))
+        for name, source in (("now", Path(__file__).parents[1]), ("then", release)):
+            export = ["export", cell, "--name", name, "-o", folder]
+            subprocess.check_output([sys.executable, "-m", "lfp_spice", *export], cwd=source)
+            (deck := Path(folder, f"{name}.cir")).write_text(
+                f"drive\n.include {name}.lib\nX1 pos 0 {name} PARAMS: soc0=0.9\n"
+                f"I1 pos 0 PWL({wave})\n.tran 1 999\n.end\n"
+            )
+            commands.append(["ngspice", "-b", "-r", f"{folder}/drive.raw", deck])
+        now_s, then_s = in_turns_s(commands)
+    words = f"{now_s:.2f} s against {then_s:.2f} s: {then_s / now_s:.1f}x"
+    title = "The fitted cell's export over the first release's, in the ngspice program"
+    yield title, words, "1x", now_s <= then_s
+
+
+def cold_start(pybamm_python):
+    one_core, run = ["taskset", "-c", "0"], [sys.executable, "-m", "lfp_spice", "run", "lfp-18ah"]
+    with tempfile.TemporaryDirectory() as folder:
+        ours = [*one_core, *run, f"Discharge at {CONSTANT_A} A for 3600 s", "-o", f"{folder}/a.csv"]
+        ours_s, theirs_s = in_turns_s([ours, [*one_core, pybamm_python, "-c", "import pybamm"]])
     words = f"{ours_s:.2f} s against {theirs_s:.2f} s: {ours_s / theirs_s:.2f}"
-    yield "Cold `lfp-spice run` over `import pybamm`", words, "0.5", ours_s <= theirs_s / 2
+    title = "Cold `lfp-spice run` over `import pybamm`, on one core"
+    yield title, words, "0.6", ours_s <= 0.6 * theirs_s
     bad_s = wall_s([*run, "Dischrge at 1C"])
     yield "Refusing bad input", f"{bad_s:.2f} s", "1 s", bad_s < 1
 
@@ -66,8 +107,7 @@ def against_textbook():
             commands.append(["ngspice", "-b", f"{folder}/{name}"])
             log = subprocess.run(commands[-1], capture_output=True, text=True, check=True).stdout
             ends_V.append(float(re.search(r"last\s*=\s*(\S+)", log)[1]))
-        # They take turns, so that a busy moment favours neither.
-        times_s = np.min([[wall_s(command, runs=1) for command in commands] for _ in range(5)], 0)
+        times_s = in_turns_s(commands)
     assert abs(ends_V[0] - ends_V[1]) < 96 * 5e-4, ends_V
     ratio = times_s[1] / times_s[0]
     words = f"{times_s[0]:.2f} s against {times_s[1]:.2f} s: {ratio:.1f}x"

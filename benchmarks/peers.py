@@ -177,7 +177,6 @@ def main(peer, name):
     report = min(reports, key=lambda r: (r["error_mV"] > AGREES_MV, r["seconds"]))
     report["peak_kB"] = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     report["volts"] = tight and [np.ravel(step).tolist() for step in tight]
-    print(reports, file=sys.stderr)
     print("\n" + json.dumps(report))
 
 

@@ -1,10 +1,12 @@
-"""Runs every benchmark and prints the tables of docs/benchmarks.md. Takes about 15 minutes.
+"""Runs every benchmark and prints the tables of docs/benchmarks.md. Takes about half an hour.
 
-Usage: python benchmarks/run.py [peers] [growth] [extras]
+Usage: python benchmarks/run.py [speed] [cells] [growth] [other]
 
-Each peer is installed into an environment of its own under benchmarks/.peers.
+Each peer is installed into an environment of its own under benchmarks/.peers, and the first
+release is unpacked there from git.
 """
 
+import functools
 import itertools
 import json
 import os
@@ -14,7 +16,7 @@ import sys
 from pathlib import Path
 
 import extras
-import numpy as np
+from workloads import CIRCUITS, RELEASE, ROOT, gap_mV
 
 HERE = Path(__file__).parent
 os.environ |= {
@@ -24,33 +26,37 @@ os.environ |= {
 }
 
 REQUIREMENTS = {
-    "pybamm": "pybamm==26.10.*",
+    "pybamm": "pybamm==26.12.*",
     "thevenin": "thevenin==0.2.1",
     "liionpack": "liionpack==0.4.0 pybamm==24.9.0 casadi==3.6.7 "
     "numpy==1.26.4 scipy==1.14.1 pandas==2.2.3",
 }
-# The peers that can run it, and how much faster the reference solver and ngspice must be.
-WORKLOADS = {
-    "constant": (["pybamm", "thevenin"], 2, 1),
-    "cycle": (["pybamm", "thevenin"], 2, 1),
-    "drive": (["pybamm", "thevenin"], 30, 3),
-    "pack": (["liionpack"], 200, 40),
+ENGINES = ("reference", "ngspice")
+AGREES_MV = 0.1
+# For each engine: what it runs beside, and how many times as fast it must be as the fastest.
+TARGETS = {
+    "fitted drive": ((["pybamm"], 3), (["release ngspice"], 5)),
+    "fitted cycle": ((["pybamm"], 2), (["pybamm"], 1)),
+    "fitted 16s4p": ((["release reference"], 5), (["release ngspice"], 5)),
+    "Lynch drive": ((["release reference"], 4), (["release ngspice"], 10)),
+    "drive": ((["pybamm"], 6), (["release ngspice"], 1)),
+    "constant": ((["pybamm", "thevenin"], 2), (["pybamm", "thevenin"], 1)),
+    "cycle": ((["pybamm", "thevenin"], 2), (["pybamm", "thevenin"], 1)),
+    "96s4p": ((["liionpack"], 200), (["liionpack"], 40)),
 }
-AGREEMENT_MV = {"constant": 0.1, "drive": 0.2}
-GROWTH = [
-    ("reference", "cells", 1000),
-    ("reference", "steps", 1000),
-    ("reference", "rows", 100_000),
-    ("ngspice", "steps", 1000),
-    ("ngspice", "rows", 10_000),
-    ("ngspice", "idle-circuit-control", 10_000),
-    ("ngspice", "busy-circuit-control", 10_000),
-    *(
-        (engine, f"{kind}-control", 10_000)
-        for engine in ("ngspice", "reference")
-        for kind in ("idle", "busy")
-    ),
+GROWTH = [  # the engine, what grows, its two sizes, and the most microseconds for each
+    ("reference", "cells", 1000, 10_000, None),
+    ("reference", "steps", 1000, 10_000, None),
+    ("reference", "rows", 100_000, 1_000_000, None),
+    ("ngspice", "96s", 384, 1920, None),
+    ("ngspice", "steps", 1000, 10_000, None),
+    ("ngspice", "rows", 10_000, 100_000, None),
+    *(("ngspice", f"{kind} circuit control", 2000, 20_000, 250) for kind in ("idle", "busy")),
+    *((e, f"{kind} control", 2000, 20_000, 250) for e in ENGINES for kind in ("idle", "busy")),
+    *((engine, "idle step", 10_000, 1_000_000, 300) for engine in ENGINES),
+    *((engine, "busy step", 2000, 20_000, 300) for engine in ENGINES),
 ]
+_TURNS, _TURNS_S = 3, 5.0  # solvers take turns, so that a busy moment favours nobody
 
 
 def peer_python(peer):
@@ -65,23 +71,34 @@ def peer_python(peer):
     return folder / "bin/python"
 
 
+@functools.cache
+def release_folder():
+    (folder := HERE / ".peers" / "release").mkdir(parents=True, exist_ok=True)
+    archive = subprocess.check_output(["git", "archive", RELEASE], cwd=ROOT)
+    subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
+    return str(folder)
+
+
 def measure(solver, *arguments):
-    program = (
-        [peer_python(solver), "peers.py"] if solver in REQUIREMENTS else [sys.executable, "ours.py"]
-    )
+    command, environment = [sys.executable, "ours.py", solver.split()[-1]], os.environ
+    if solver in REQUIREMENTS:
+        command = [peer_python(solver), "peers.py", solver]
+    elif solver.startswith("release"):
+        environment = environment | {"PYTHONPATH": release_folder()}
     done = subprocess.run(
-        [*program, solver, *map(str, arguments)], cwd=HERE, capture_output=True, text=True
+        [*command, *map(str, arguments)], cwd=HERE, env=environment, capture_output=True, text=True
     )
     if done.returncode:
         sys.exit(done.stderr)
     return json.loads(done.stdout.splitlines()[-1])
 
 
-def quickest(solvers, workload):
-    """Short workloads take turns several times, so that a busy moment favours nobody."""
-    turns = 5 if workload in ("constant", "cycle") else 1
-    rounds = [{solver: measure(solver, workload) for solver in solvers} for _ in range(turns)]
-    return {s: min((r[s] for r in rounds), key=lambda report: report["seconds"]) for s in solvers}
+def quickest(jobs):
+    """The best report of each job, which is the arguments of `measure`."""
+    found = {job: measure(*job) for job in jobs}
+    for job in [job for job in jobs if found[job]["seconds"] < _TURNS_S / _TURNS] * (_TURNS - 1):
+        found[job] = min(found[job], measure(*job), key=lambda report: report["seconds"])
+    return found
 
 
 def row(*cells):
@@ -98,72 +115,80 @@ def verdict(is_met):
     return "met" if is_met else "**missed**"
 
 
-def gap_mV(ours, theirs):
-    return 1e3 * np.abs(np.interp(theirs[0], *ours) - theirs[1]).max()
+def speed():
+    heading(
+        "Workload", "Engine", "CPU (s)", "Error (mV)", "Beside", "Its CPU (s)", "Ratio", "Target"
+    )
+    for workload, targets in TARGETS.items():
+        solvers = dict.fromkeys([*ENGINES, *(name for names, _ in targets for name in names)])
+        reports = quickest([(solver, workload) for solver in solvers])
+        found = {solver: report for (solver, _), report in reports.items()}
+        # Where PyBaMM runs the workload, its tight solution is a third opinion.
+        tight = found.get("pybamm") or measure("tight", workload)
+        for engine, (names, target) in zip(ENGINES, targets, strict=True):
+            other = min(names, key=lambda name: found[name]["seconds"])
+            ours_s, theirs_s = found[engine]["seconds"], found[other]["seconds"]
+            error_mV, ratio = gap_mV(found[engine]["volts"], tight["volts"]), theirs_s / ours_s
+            if other == "pybamm":
+                other += ", {} at {:.0e}".format(*found[other]["setting"])
+            is_met = ratio >= target and error_mV <= AGREES_MV
+            figures = f"{ours_s:.3g}", f"{error_mV:.3f}", other, f"{theirs_s:.3g}", f"{ratio:.1f}x"
+            row(workload, engine, *figures, f"{target}x, {verdict(is_met)}")
 
 
-def peers():
-    heading("Workload", "Solver", "CPU (ms)", "Memory (MB)", "Error (mV a cell)", "Ratio", "Target")
-    reports = {}
-    for workload, (names, *targets) in WORKLOADS.items():
-        found = reports[workload] = quickest([*names, "reference", "ngspice"], workload)
-        fastest_s = min(found[name]["seconds"] for name in names)
-        for (solver, report), target in zip(
-            found.items(), [None] * len(names) + targets, strict=True
-        ):
-            cells = ["", "", ""]
-            if target:
-                ratio, error_mV = fastest_s / report["seconds"], 1e3 * report["error_V"]
-                cells = (
-                    f"{error_mV:.3f}",
-                    f"{ratio:.3g}x",
-                    f"{target}x, {verdict(ratio >= target and error_mV <= 0.1)}",
-                )
-            row(
-                workload.title(),
-                solver,
-                f"{1e3 * report['seconds']:.1f}",
-                f"{report['peak_kB'] / 1024:.0f}",
-                *cells,
-            )
-    heading("Workload", "Peer", "Reference (mV)", "ngspice (mV)", "Target", "Peer as timed (mV)")
-    for (workload, target_mV), peer in itertools.product(
-        AGREEMENT_MV.items(), ["pybamm", "thevenin"]
-    ):
-        found = reports[workload]
-        gaps = [
-            gap_mV(found[engine]["traces"], found[peer]["tight"])
-            for engine in ("reference", "ngspice")
-        ]
-        as_timed = gap_mV(found["reference"]["traces"], found[peer]["traces"])
-        target = f"{target_mV} mV, {verdict(max(gaps) <= target_mV)}"
-        row(workload.title(), peer, *(f"{gap:.4f}" for gap in gaps), target, f"{as_timed:.3f}")
+def cells():
+    others = ("anr26650m1b", "100Ah")
+    heading("Workload", "Engine", *(f"`{name}`: cost, error (mV)" for name in others), "Target")
+    for workload in ("fitted drive", "fitted cycle", "fitted 16s4p"):
+        tight = {name: measure("tight", workload, name)["volts"] for name in others}
+        for engine in ENGINES:
+            base, *found = quickest([(engine, workload, name) for name in ("", *others)]).values()
+            costs = [report["seconds"] / base["seconds"] for report in found]
+            errors = [gap_mV(r["volts"], tight[n]) for n, r in zip(others, found, strict=True)]
+            figures = (f"{cost:.1f}x, {mV:.3f}" for cost, mV in zip(costs, errors, strict=True))
+            is_met = max(costs) <= 2 and max(errors) <= AGREES_MV
+            row(workload, engine, *figures, f"2x, {verdict(is_met)}")
 
 
 def growth():
     heading("Engine", "What grows", "From, to", "Each (us)", "Growth", "Memory (MB)", "Target")
-    for engine, workload, size in GROWTH:
-        small, large = (measure(engine, workload, n) for n in (size, 10 * size))
-        each_us = 1e6 * small["seconds"] / size, 1e5 * large["seconds"] / size
-        factor, peak_MB = each_us[1] / each_us[0], large["peak_kB"] / 1024
+    for engine, workload, *sizes, most_us in GROWTH:
+        reports = [measure(engine, workload, size) for size in sizes]
+        each_us = [1e6 * r["seconds"] / size for r, size in zip(reports, sizes, strict=True)]
+        factor, peak_MB = each_us[1] / each_us[0], reports[1]["peak_kB"] / 1024
         target = f"1.5x and 1 GB, {verdict(factor <= 1.5 and peak_MB < 1000)}"
-        if "control" in workload:
-            target += f"; 250 us, {verdict(max(each_us) <= 250)}"
-        sizes, each = f"{size:,}, {10 * size:,}", "{:.1f}, {:.1f}".format(*each_us)
-        row(engine, workload, sizes, each, f"{factor:.2f}x", f"{peak_MB:.0f}", target)
+        if most_us:
+            target += f"; {most_us} us, {verdict(max(each_us) <= most_us)}"
+        figures = "{:,}, {:,}".format(*sizes), "{:,.1f}, {:,.1f}".format(*each_us), f"{factor:.2f}x"
+        row(engine, workload, *figures, f"{peak_MB:.0f}", target)
+
+
+def long_runs():
+    for words, *job in (
+        ("A million-row profile on `anr26650m1b`", "m1b rows", 1_000_000),
+        ("A year of daily cycles on an uneven 16s of `280Ah`", "days", 365),
+    ):
+        report = measure("reference", *job)
+        seconds, peak_MB = report["seconds"], report["peak_kB"] / 1024
+        is_met = seconds < 120 and peak_MB < 1000
+        yield words, f"{seconds:.0f} s, {peak_MB:.0f} MB", "120 s and 1 GB", is_met
+
+
+def circuits():
+    for name in CIRCUITS:
+        ours_s, theirs_s = measure("ngspice", name)["seconds"], extras.in_the_program_s(name)
+        words = f"{ours_s:.2f} s against {theirs_s:.2f} s: {ours_s / theirs_s:.1f}x"
+        yield f"The {name} circuit over the ngspice program", words, "3x", ours_s <= 3 * theirs_s
 
 
 def other():
     heading("Measurement", "Result", "Target")
-    large = measure("ngspice", "pack", 20)
-    row(
-        "96s20p in ngspice",
-        f"{large['seconds']:.1f} s, {large['peak_kB'] / 1024:.0f} MB",
-        "runs, met",
-    )
     for name, result, target, is_met in itertools.chain(
+        circuits(),
+        long_runs(),
         extras.cold_start(peer_python("pybamm")),
         extras.against_textbook(),
+        extras.against_release(release_folder()),
         extras.memory_over_runs(),
         extras.sweep_scaling(),
         extras.reading_and_fitting(),
@@ -173,6 +198,6 @@ def other():
 
 if __name__ == "__main__":
     print(f"{platform.platform()}, {os.cpu_count()} cores, Python {platform.python_version()}")
-    parts = {"peers": peers, "growth": growth, "extras": other}
+    parts = {"speed": speed, "cells": cells, "growth": growth, "other": other}
     for part in sys.argv[1:] or parts:
         parts[part]()

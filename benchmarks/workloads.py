@@ -82,10 +82,27 @@ WORKLOADS = {
 }
 
 
+class Circuit(NamedTuple):
+    text: str
+    length_s: float
+    max_step_s: float  # in the ngspice program
+
+
+CIRCUITS = {
+    "ripple": Circuit("Iinverter pos 0 SIN(2 2 100 0 0 90)\n", 1, 2e-4),
+    "cut-off": Circuit(
+        "Rload load 0 1.5\nSguard pos load pos 0 guard ON\n"
+        ".model guard sw(vt=3.075 vh=0.275 ron=20m roff=1G)\n",
+        7200,
+        10,
+    ),
+}
+
+
 def cell_keys(name):
     """PyBaMM has no hysteresis or efficiency in this model, so the cells go without."""
     if name != "fitted":
-        keys = tomllib.loads(next(ROOT.rglob(f"builtin/{name}.toml")).read_text())
+        keys = tomllib.loads(next((ROOT / "lfp_spice").rglob(f"{name}.toml")).read_text())
         return keys | {"efficiency": 1.0}
     command = ["git", "show", f"{RELEASE}:lfp_spice/cell/builtin/anr26650m1b.toml"]
     keys = tomllib.loads(subprocess.check_output(command, cwd=ROOT, text=True))

@@ -4,12 +4,14 @@ Unlike multiprocessing, this never imports the caller's script, so it needs no `
 """
 
 import contextlib
+import importlib
 import os
 import pickle
 import signal
 import subprocess
 import sys
 import tempfile
+import traceback
 from pathlib import Path
 from typing import IO, Any
 
@@ -35,28 +37,69 @@ class Channel:
             raise EOFError from None
 
 
-class Child(Channel):
-    """The parent's end: runs `module` as a program."""
+class _Copy:
+    """Stands in for `Popen`: a fork runs the module's `main`, and need not import all again."""
 
-    def __init__(self, module: str, **environment: str) -> None:
+    def __init__(self, module: str, stderr: IO[bytes], cwd: str, env: dict[str, str]) -> None:
+        (its_in, our_out), (our_in, its_out) = os.pipe(), os.pipe()
+        self._status: int | None = None
+        self._pid = os.fork()
+        if not self._pid:
+            try:
+                for target, descriptor in enumerate((its_in, its_out, stderr.fileno())):
+                    os.dup2(descriptor, target)
+                os.close(our_out)  # or it would never learn that the parent is gone
+                os.close(our_in)
+                os.chdir(cwd)
+                os.environ.update(env)
+                importlib.import_module(module).main()
+            except BaseException:
+                traceback.print_exc()
+            finally:
+                os._exit(0)
+        os.close(its_in)
+        os.close(its_out)
+        self.stdin, self.stdout = os.fdopen(our_out, "wb"), os.fdopen(our_in, "rb")
+
+    def poll(self) -> int | None:
+        if self._status is None and os.waitpid(self._pid, os.WNOHANG)[0]:
+            self._status = 0
+        return self._status
+
+    def kill(self) -> None:
+        if self._status is None:
+            os.kill(self._pid, signal.SIGKILL)
+
+    def wait(self) -> None:
+        if self._status is None:
+            self._status = os.waitpid(self._pid, 0)[1]
+
+
+class Child(Channel):
+    """The parent's end: runs `module` as a program.
+
+    `forks` is quicker, but safe only on Linux, before any thread or code of the user's has run.
+    """
+
+    def __init__(self, module: str, forks: bool = False, **environment: str) -> None:
         search_path = os.pathsep.join(str(Path(entry).absolute()) for entry in sys.path)
         # ngspice would run a .spiceinit in the user's folder, and some of its models write logs.
         self._folder = tempfile.TemporaryDirectory(prefix="lfp-spice-", ignore_cleanup_errors=True)
         self._complaints = tempfile.TemporaryFile()  # noqa: SIM115
-        self._process = subprocess.Popen(
-            [sys.executable, "-P", "-m", module],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            stderr=self._complaints,
-            cwd=self._folder.name,
-            env={
-                **os.environ,
-                "PYTHONPATH": search_path,
-                "OMP_NUM_THREADS": "1",
-                "OPENBLAS_NUM_THREADS": "1",
-                **environment,
-            },
-        )
+        one_thread = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"], "1")
+        env = {**os.environ, "PYTHONPATH": search_path, **one_thread, **environment}
+        self._process: _Copy | subprocess.Popen[bytes]
+        if forks:
+            self._process = _Copy(module, self._complaints, self._folder.name, env)
+        else:
+            self._process = subprocess.Popen(
+                [sys.executable, "-P", "-m", module],
+                stdin=subprocess.PIPE,
+                stdout=subprocess.PIPE,
+                stderr=self._complaints,
+                cwd=self._folder.name,
+                env=env,
+            )
         assert self._process.stdin and self._process.stdout
         super().__init__(self._process.stdout, self._process.stdin)
 

@@ -16,6 +16,7 @@ from lfp_spice.pack.model import Pack
 
 _TIMED = re.compile(r"\b(pulse|pwl|sin|sine|exp|sffm|am|trnoise|trrandom)\b", re.IGNORECASE)
 _INITIAL = re.compile(r"\sic\s*=\s*(\{.*?\}|\S+)", re.IGNORECASE)
+_PASSING = (".model", ".param", ".subckt", ".ends", ".ic")
 _LEAK_OHM = "1e12"  # as LTspice gives a node that has no DC path
 
 
@@ -98,6 +99,10 @@ class Circuit:
         self.has_breakpoints = any(
             card.word[0] in "atoypu" or (card.word[0] in "vi" and _TIMED.search(card.text))
             for card in cards
+        )
+        # Options, code models and the like may outlast the run in ngspice's library.
+        self.leaves_traces = any(
+            card.word[0] in ".anpu" and card.word not in _PASSING for card in cards
         )
         self._fit_out(cards, given.probes, controlled, supply or None)
 

@@ -11,6 +11,7 @@ import click
 
 from lfp_spice.cli import modelling, simulating
 from lfp_spice.errors import InputError, ModelWarning, SimulationError
+from lfp_spice.ngspice import pool
 
 BAD_INPUT, FAILED, INTERRUPTED = 2, 3, 130
 
@@ -62,6 +63,8 @@ def _users_traceback(error: Exception) -> str:
 
 
 def main(arguments: list[str] | None = None) -> None:
+    if arguments is None and sys.argv[1:2] in (["run"], ["check"]) and "reference" not in sys.argv:
+        pool.start_early()
     with warnings.catch_warnings(action="always", category=ModelWarning):
         warnings.showwarning = _show_warning
         try:

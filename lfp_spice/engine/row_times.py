@@ -26,6 +26,12 @@ class RowTimes:
             return 0
         return max(math.ceil(before_s / self.period_s - 1e-6) - self._taken, 0)
 
+    def none_within(self, start_s: float, end_s: float) -> bool:
+        """Whether no row falls between these times. One on either of them does not count."""
+        if self.at_solver_points:
+            return False
+        return self.due(end_s) == self.due(start_s + 2e-6 * (self.period_s or 1))
+
     def peek(self, count: int) -> Array:
         if self.listed_s is not None:
             return self.listed_s[self._taken : self._taken + count]

@@ -1,10 +1,12 @@
 """The whole deck for the ngspice engine, and the names of the vectors to read from it."""
 
+import math
 import re
 from collections.abc import Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
+from lfp_spice.cell.model import Cell, TheveninCell
 from lfp_spice.circuit.attached import Circuit
 from lfp_spice.circuit.expressions import TRUE_EXP
 from lfp_spice.engine.contract import Start
@@ -21,6 +23,7 @@ _FOR_CIRCUITS["itl1"] = 1000  # makers' models of op-amps find their operating p
 # For each cell in series. A charger's top is above anything that a cell can reach. A source counts
 # as cut off when it stands a gap away from the battery, yet next to no current flows.
 _TOP_V, _FADE_V, _GAP_V, _IDLE_C_RATE = 6.0, 0.3, 0.02, 1e-4
+_WATCHED_CELLS = 16  # a node that joins more would fill in the matrix
 
 
 class Deck(NamedTuple):
@@ -85,6 +88,7 @@ def build_deck(start: Start, needs: Needs, circuit: Circuit | None, max_step_s: 
                 (re.sub(rf"\.{name}$", f".{p}{name}", a), re.sub(rf"\.{name}$", f".{p}{name}", b))
                 for a, b in columns
             ]
+    watched = [] if circuit else _insides(library, p)[:: 1 + pack.size // _WATCHED_CELLS]
     text = render(
         "deck.cir.j2",
         library.dialect,
@@ -105,6 +109,8 @@ def build_deck(start: Start, needs: Needs, circuit: Circuit | None, max_step_s: 
         has_climate=needs.climate,
         cells_C=start.cells_C,
         trip_ohm=trip_ohm,
+        watched_cells=watched,
+        inner_nodes=_inner_nodes(pack.cell),
         ambient_C=start.ambient_C,
         options=_options(pack, bool(circuit), has_modes),
         max_step_s=ODD * max_step_s,
@@ -116,6 +122,8 @@ def build_deck(start: Start, needs: Needs, circuit: Circuit | None, max_step_s: 
         text += "".join(f"{card.text}\n" for card in circuit.cards)
         columns += circuit.probes.values()
         columns += [(f"{p}cut", "0")] * bool(load)
+    else:
+        columns.append((f"{p}inner", "0"))
     sources = {Mode(mode): f"{'v' if has_modes else 'i'}{p}{mode}" for mode in modes}
     deck = Deck(text + ".end\n", p, columns, sources, trip_ohm, circuit_line, cells_C=start.cells_C)
     return (
@@ -148,6 +156,18 @@ def _options(pack: Pack, has_circuit: bool, has_modes: bool) -> dict[str, float]
     return newton | {"trtol": 1e-5, "chgtol": 1e24}
 
 
+def _inner_nodes(cell: Cell) -> list[str]:
+    """The polarisation, and each saturating pair: it hides its error until it passes zero."""
+    pairs = cell.rc if isinstance(cell, TheveninCell) else ()
+    saturating = [f"v{k}" for k, pair in enumerate(pairs, 1) if pair.saturation_V]
+    return ["p", *saturating] if cell.fastest_s < math.inf else []
+
+
+def _insides(library: Library, p: str) -> list[str]:
+    """How ngspice begins the names within each cell."""
+    return [f"x{p}pack" + f".x{place.name}" * library.is_pack for place in library.wiring.places]
+
+
 def _columns(library: Library, outer: dict[str, str], p: str, pos: str) -> list[tuple[str, str]]:
     """In the order of `Layout`. Time, SOC, charge and energy are filled in by the stepper."""
 
@@ -155,8 +175,7 @@ def _columns(library: Library, outer: dict[str, str], p: str, pos: str) -> list[
         return outer.get(name, f"x{p}pack.{name}")
 
     blocks: list[list[tuple[str, str]]] = [[], [], [], [], []]
-    for place in library.wiring.places:
-        inside = f"x{p}pack.x{place.name}" if library.is_pack else f"x{p}pack"
+    for place, inside in zip(library.wiring.places, _insides(library, p), strict=True):
         shared = library.shared_pins if library.is_pack else []
         soc, rise = (
             node(f"{n}_{place.name}") if n in shared else f"{inside}.{n}" for n in ("soc", "rise")

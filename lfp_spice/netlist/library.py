@@ -21,6 +21,7 @@ from lfp_spice.netlist.wiring import Wiring, wire
 from lfp_spice.pack.model import Pack
 
 OPEN_C_RATE = 1e-8  # an export's leak; a thousandth of it is above a large pack's round-off
+_BASE_V = 10  # far above any state, which leaves the battery's time steps to our engine
 
 
 @dataclass(frozen=True)
@@ -34,7 +35,7 @@ class Library:
     in_any_circuit: bool = True  # or else under our cycler alone, which clamps no current
     is_sizable: bool = False  # R0, the mass and the cooling have parameters of their own
     ambient_pin: bool = False
-    is_driven: bool = False  # by our engine, which times the faults itself
+    is_driven: bool = False  # by our engine, which times the faults and the steps itself
 
     @property
     def is_pack(self) -> bool:
@@ -94,6 +95,7 @@ class Library:
             taper=HYSTERESIS_TAPER,
             linear_c_rate=LAG_LINEAR_C_RATE,
             leaks=self.leaks,
+            base_V=_BASE_V if self.is_driven and self.in_any_circuit else 0,
             open_c_rate=OPEN_C_RATE,
             in_any_circuit=self.in_any_circuit,
             **common,

@@ -23,6 +23,7 @@ def _environment() -> "jinja2.Environment":
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
         keep_trailing_newline=True,
+        optimized=False,  # folding constants costs more than the few renderings save
     )
     environment.filters |= {"number": number, "term": term, "comment": comment}
     environment.filters["pairs"] = lambda wave: " ".join(

@@ -5,13 +5,14 @@ import math
 
 import numpy as np
 
+from lfp_spice.cell.ends import END_FACTOR, END_SOC
 from lfp_spice.cell.model import TheveninCell
 from lfp_spice.engine.contract import SOC, Layout
 from lfp_spice.ngspice.messages import Job
 from lfp_spice.ngspice.trail import Forecast
 
 _MOST_CORNERS = 200  # with more, each is slight, and the tripwire is cheaper
-_CELL_MISS_V = 3e-4  # interpolated rows are then off by about a quarter of this
+_CELL_MISS_V = 2e-4  # interpolated rows are then off by about a quarter of this
 _SLIGHT_SOC = 0.005
 
 
@@ -22,17 +23,15 @@ class Bends:
         corners = bends if len(bends := cell.soc_bends) < _MOST_CORNERS else []
         self._corners = corners if pack.size == 1 and not job.has_circuit else []
         self._sharp = np.empty((2, 0))  # each sharp corner's SOC, and how far a step may pass it
-        if (
-            isinstance(cell, TheveninCell)
-            and corners
-            and (pack.has_spread or pack.cells or pack.faults)
-        ):
+        if isinstance(cell, TheveninCell) and corners and pack.is_uneven:
             soc, turn_V = np.array([-1, *corners, 2]), np.full(len(corners), 1e-9)
             magnitude = cell.hysteresis and cell.hysteresis.magnitude_V
             for curve, gain in ((cell.ocv_V, 1), (magnitude, 1), (cell.r0_ohm, cell.rated_Ah)):
                 if curve and curve.soc:
                     volts = gain * np.interp(soc, curve.soc, curve.grid.min(axis=1))
                     turn_V += np.abs(np.diff(np.diff(volts) / np.diff(soc)))
+            ends = cell.ocv_V.bounds()[1] * np.interp(soc, END_SOC, END_FACTOR)
+            turn_V += np.abs(np.diff(np.diff(ends) / np.diff(soc)))
             table = np.array([corners, _CELL_MISS_V / turn_V])
             self._sharp = table[:, table[1] < _SLIGHT_SOC]
 

@@ -14,7 +14,7 @@ from lfp_spice.netlist.deck import Needs, build_deck
 from lfp_spice.ngspice import diagnosis, pool
 from lfp_spice.ngspice.locate import INSTALL_HINT
 from lfp_spice.ngspice.messages import Failure, Job, Ready
-from lfp_spice.protocol.step import Mode, Step
+from lfp_spice.protocol.step import Step
 
 MAX_CELLS = 10_000
 
@@ -39,16 +39,12 @@ class NgspiceEngine:
         # The deck's maximum step also sets ngspice's minimum. Alone, the stepper overrides it.
         needs = Needs() if steps is None else Needs.of(steps, start, controlled)
         self.deck = build_deck(start, needs, circuit, max_step_s if circuit else 1e-4)
-        is_timed = needs.modes == {Mode.CURRENT} and all(
-            step.duration_s and not step.conditions for step in steps or ()
-        )
         self._job = Job(
             self.deck,
             pack,
             max_step_s,
             has_circuit=bool(circuit),
             has_breakpoints=bool(circuit and circuit.has_breakpoints),
-            is_timed=is_timed and not (circuit or controlled),
             report_nodes=controlled,
             folder=str(circuit.path.absolute().parent) if circuit else "",
         )
@@ -78,8 +74,8 @@ class NgspiceEngine:
         self._width = len(self._job.deck.columns) + len(self.nodes)
 
     def close(self, is_sound: bool) -> None:
-        # A user's .options may outlast the run.
-        if is_sound and not self._circuit and isinstance(self._ask("finish"), Extremes):
+        is_clean = not (self._circuit and (self._circuit.leaves_traces or self._circuit.mode))
+        if is_sound and is_clean and isinstance(self._ask("finish"), Extremes):
             self._kill.detach()
             pool.give_back(self._worker, self._job.pack.size)
         self._kill()

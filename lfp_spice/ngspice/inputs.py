@@ -16,7 +16,7 @@ class Inputs:
     def __init__(self, values: dict[bytes, float], deck: Deck) -> None:
         self.values, self._deck, self._prefix = values, deck, f"v{deck.prefix}".encode()
         self._centre, self._width = self._prefix + b"centre", self._prefix + b"width"
-        self._air = self._prefix + b"air"
+        self._air, self._tick = self._prefix + b"air", self._prefix + b"tick"
         self.disarm()
         self._set_load(AT_REST)
 
@@ -42,6 +42,11 @@ class Inputs:
         self.values[self._load_source] = self._at(time_s, self._demands)
         if self._air_K:
             self.values[self._air] = self._at(time_s, self._air_K)
+
+    def current_A(self, time_s: float, voltage_V: float) -> float:
+        """What a set current or power draws then, at this voltage."""
+        demand = self._at(time_s, self._demands)
+        return demand / voltage_V if self.load.mode is Mode.POWER and voltage_V else demand
 
     def change(
         self, load: Load | None, switches: dict[str, float], row: Array, time_s: float
@@ -73,6 +78,13 @@ class Inputs:
         """Have ngspice reject the next step unless it ends near this voltage and current."""
         self.values[self._centre] = voltage_V + self._deck.trip_ohm * current_A
         self.values[self._width] = within_V
+
+    def arm_inner(self, polarisation_V: float, within_V: float) -> None:
+        self.values[self._centre], self.values[self._width] = polarisation_V, -within_V
+
+    def tick(self) -> None:
+        """Have ngspice solve the next step with one more Newton iteration than it would."""
+        self.values[self._tick] = 1 - self.values[self._tick]
 
     def disarm(self) -> None:
         self.values[self._width] = 1e30

@@ -14,7 +14,6 @@ class Job(NamedTuple):
     max_step_s: float
     has_circuit: bool
     has_breakpoints: bool  # the user's circuit has timed sources
-    is_timed: bool  # every step is a set current for a set time
     report_nodes: bool  # a controller may read any node
     folder: str = ""  # where a code model finds the files that it reads
 

@@ -2,10 +2,12 @@
 
 import atexit
 import os
+import sys
 
 from lfp_spice.child import Child
-from lfp_spice.ngspice.locate import require_library, worker_environment
+from lfp_spice.ngspice.locate import find_library, require_library, worker_environment
 
+_MODULE = "lfp_spice.ngspice.worker"
 _MAX_WEAR = 300  # a run counts 1, and 1 more for every ten cells
 _MAX_IDLE = 4
 
@@ -26,7 +28,13 @@ def borrow() -> WorkerProcess:
         if worker.is_alive:
             return worker
         worker.kill()
-    return WorkerProcess("lfp_spice.ngspice.worker", **worker_environment(require_library()))
+    return WorkerProcess(_MODULE, False, **worker_environment(require_library()))
+
+
+def start_early() -> None:
+    """For a command that has only just begun: a worker gets ready while the deck is written."""
+    if sys.platform == "linux" and (library := find_library()):
+        _idle.append(WorkerProcess(_MODULE, True, **worker_environment(library)))
 
 
 def give_back(worker: WorkerProcess, cells: int) -> None:

@@ -84,9 +84,9 @@ class Ngspice(NgSpiceShared):  # type: ignore[misc]
         with contextlib.suppress(NameError):
             self.load_circuit(deck)
 
-    def run_paced(self, pacing: Pacing, tick_source: str) -> None:
+    def run_paced(self, pacing: Pacing) -> None:
         """Run the loaded circuit until `pacing` returns or ngspice gives up."""
-        self._pacing, self._error, self._tick = pacing, None, tick_source.encode()
+        self._pacing, self._error = pacing, None
         next(pacing)
         self.exec_command("run")
         self._pacing = None
@@ -105,7 +105,7 @@ class Ngspice(NgSpiceShared):  # type: ignore[misc]
         self, time_s: float, step_s: Any, old_s: float, redo: int, ident: int, place: int, user: Any
     ) -> int:
         if self._pacing and (redo or place == 0):  # about to try a step, anew or again
-            self.time_s, self.inputs[self._tick] = time_s, 1 - self.inputs[self._tick]
+            self.time_s = time_s
             try:
                 proposed_s = step_s[0]
                 if not redo and time_s + proposed_s > self.corners.next_s:

@@ -25,12 +25,11 @@ from lfp_spice.engine.contract import (
     Load,
     Order,
 )
-from lfp_spice.engine.extremes import Extremes
 from lfp_spice.netlist.text import ODD
 from lfp_spice.ngspice.inputs import Inputs
 from lfp_spice.ngspice.messages import Job
 from lfp_spice.ngspice.shared import Ngspice
-from lfp_spice.ngspice.sizing import StepSizer
+from lfp_spice.ngspice.sizing import INNER, StepSizer
 from lfp_spice.ngspice.stride import StridePlanner, Strides
 from lfp_spice.ngspice.trail import Forecast, Trail
 from lfp_spice.ngspice.watch import Watch
@@ -57,9 +56,8 @@ class Stepper:
         self._spice, self._job, self._read, self._report = spice, job, read, report
         self._inputs, self._proposed_s = inputs, proposed_s
         self._layout, self._forecast = Layout(job.pack.size), Forecast(read())
-        row = self._forecast.row
-        self.trail = Trail(row, self._layout.rows_per_leg, Extremes(job.pack, len(row)))
         self._sizer, self._watch = StepSizer(job, self._forecast), Watch((), True)
+        self.trail = Trail(self._forecast.row, job)
         self._planner = StridePlanner.serving(job)
         self._stride_from = self._undamped = 0
         self._time_s, self._reported = 0.0, time.monotonic()
@@ -121,7 +119,8 @@ class Stepper:
         inputs, edge_s = self._inputs, max(self._sizer.edge_s, 64 * math.ulp(self._time_s))
         ramps = inputs.change(load, switches, self._forecast.row, self._time_s + edge_s)
         inputs.disarm()
-        self._sizer.set_load(inputs.load)
+        self._sizer.is_held = inputs.load.mode is Mode.SOURCE
+        self._sizer.is_steady = len(inputs.knots_s) == 1
         if self._job.has_circuit:
             self._spice.restart_integration(edge_s)
         left_s, step_s, self._stride_from = edge_s, edge_s, 0
@@ -129,6 +128,7 @@ class Stepper:
             step_s = min(step_s, left_s, self._proposed_s if self._job.has_breakpoints else left_s)
             for source, before, after in ramps:
                 inputs.values[source] = after + (before - after) * (left_s - step_s) / edge_s
+            inputs.tick()
             accepted, self._proposed_s = yield step_s
             if accepted:
                 self._take_point(self._time_s + step_s, step_s)
@@ -215,21 +215,27 @@ class Stepper:
         """Cross a span in which the load is smooth."""
         forecast, inputs, sizer = self._forecast, self._inputs, self._sizer
         least_s, retry_s, stalls = max(1e-3 * sizer.edge_s, 16 * math.ulp(end_s)), math.inf, 0
+        end_A = inputs.current_A(end_s, forecast.row.item(VOLTAGE))
+        may_be_inner = sizer.is_slight(end_s - self._time_s, end_A)
+        may_be_inner &= self.trail.row_times.none_within(self._time_s, end_s)
         while (left_s := end_s - self._time_s) > 16 * math.ulp(end_s):
-            wanted_s = (
-                left_s
-                if self._is_one_stride(end_s)
-                else sizer.propose(left_s, self._proposed_s, self._watch.nearest)
-            )
+            sizer.is_inner = may_be_inner and self._watch.is_far
+            wanted_s = sizer.propose(left_s, self._proposed_s, self._watch.nearest)
             step_s, degree, expected, within_V = min(wanted_s, retry_s), forecast.degree, None, None
             inputs.disarm()
             if degree:
                 step_s, expected = self._watch.approach(forecast, step_s, min(least_s, step_s))
-                if within_V := sizer.trip_V(step_s):
+                if (within_V := sizer.trip_V(step_s)) and sizer.is_inner:
+                    inputs.arm_inner(expected.item(INNER), within_V)
+                elif within_V:
                     inputs.arm(expected.item(VOLTAGE), expected.item(CURRENT), within_V)
             time_s = end_s if step_s >= left_s else self._time_s + step_s
             inputs.follow(time_s)
+            if sizer.is_inner and not degree:  # a steep ramp could carry it past a limit
+                volts = forecast.row.item(VOLTAGE)
+                inputs.arm(volts, inputs.current_A(time_s, volts), sizer.blind_V)
             if self._job.has_circuit:
+                inputs.tick()
                 self._damp(step_s)
             elif (stalls := stalls + 1 if step_s < sizer.floor_s else 0) > _MAX_STALLS:
                 raise RuntimeError("the time step stays too small to go on")
@@ -252,18 +258,11 @@ class Stepper:
             if stop is not None and inputs.load.edge_end_s(time_s) == time_s:
                 return stop
             if expected is not None:
-                sizer.accepted(
-                    degree, step_s, row - expected, retry_s < math.inf, self._watch.is_far
-                )
+                sizer.accepted(degree, step_s, row - expected, retry_s < math.inf)
             retry_s, is_full = math.inf, len(self.trail.points) > self._layout.rows_per_leg
             if is_full or time.monotonic() > self._reported + _HEARTBEAT_S:
                 self.flush()
         return None
-
-    def _is_one_stride(self, end_s: float) -> bool:
-        if self._forecast.degree or not (self._planner and self._watch.is_far):
-            return False
-        return self._planner.covers(self._inputs.load, self._time_s, end_s, self.trail.row_times)
 
     def _damp(self, step_s: float) -> None:
         """The trapezoidal rule lets small capacitors ring for ever, which would spoil forecasts."""

@@ -48,16 +48,6 @@ class StridePlanner:
             return cls(cell)
         return None
 
-    def covers(self, load: Load, start_s: float, end_s: float, rows: RowTimes) -> bool:
-        """Whether a constant load can cross this span, such as a control period, in one step."""
-        return (
-            load.mode is Mode.CURRENT
-            and len(load.values) == 1
-            and end_s - start_s <= self._longest_s
-            and abs(load.values.item()) * (end_s - start_s) * self._soc_per_As <= _MAX_SOC_STEP / 4
-            and rows.due(end_s) == rows.due(start_s + 2e-6 * (rows.period_s or 0))
-        )
-
     def plan(
         self,
         load: Load,

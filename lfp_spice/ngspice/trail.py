@@ -3,9 +3,12 @@
 import numpy as np
 
 from lfp_spice.arrays import Array
-from lfp_spice.engine.contract import TIME
+from lfp_spice.engine.contract import TIME, Layout
 from lfp_spice.engine.extremes import Extremes
 from lfp_spice.engine.row_times import RowTimes
+from lfp_spice.ngspice.messages import Job
+
+_KEPT = 4  # points, from which the next rows take their bends
 
 
 class Forecast:
@@ -37,11 +40,14 @@ class Forecast:
 class Trail:
     """The points that have not yet been turned into rows."""
 
-    def __init__(self, row: Array, rows_per_leg: int, extremes: Extremes) -> None:
+    def __init__(self, row: Array, job: Job) -> None:
+        layout = Layout(job.pack.size)
+        # The tripwire does not see the corner of one cell among unequal ones.
+        self._unguarded = layout.voltage if job.pack.is_uneven and not job.has_circuit else None
         self.points, self._curved = [row], [False]
-        self.row_times, self._most = RowTimes(), rows_per_leg
+        self.row_times, self._most = RowTimes(), layout.rows_per_leg
         self._sent = 1  # points already reported, where rows are the solver's own
-        self.extremes = extremes
+        self.extremes = Extremes(job.pack, len(row))
 
     def add(self, row: Array, curved: bool) -> None:
         """`curved` says that no corner lies among this point and the two before it."""
@@ -61,7 +67,8 @@ class Trail:
         else:
             rows = self._interpolate(self.row_times.take(before_s, self._most))
         if not self.row_times.due(before_s):
-            del self.points[:-3], self._curved[:-3]
+            del self.points[:-_KEPT], self._curved[:-_KEPT]
+            self._curved[:2] = [False] * len(self._curved[:2])
         self._sent = len(self.points)
         return rows
 
@@ -70,24 +77,32 @@ class Trail:
             return due_s
         if len(due_s) == 1:  # a controller's usual case: one row, on a point
             when_s = due_s.item()
-            for point in self.points[:3]:
+            for point in self.points[:_KEPT]:
                 if point.item(TIME) == when_s or when_s < self.points[0].item(TIME):
                     row = point.copy()
                     row[TIME] = when_s
                     return row
-        points = np.array(self.points)
+        points, curved = np.array(self.points), np.array(self._curved)
         time_s = points[:, TIME]
         when = np.maximum(due_s, time_s[0])
         late = time_s.searchsorted(when).clip(max=len(points) - 1)
-        early, earlier = np.maximum(late - 1, 0), np.maximum(late - 2, 0)
-        t0, t1, t2 = time_s[earlier], time_s[early], time_s[late]
-        curved = np.array(self._curved)[late] & (late >= 2)
-        along = (when - t1) / np.maximum(t2 - t1, 1e-300)
-        bend = np.where(curved, (when - t1) * (when - t2), 0) / np.where(curved, t2 - t0, 1)
-        along += bend / np.maximum(t2 - t1, 1e-300)
-        back = bend / np.maximum(t1 - t0, 1e-300)
-        middle = points[early]
-        rows: Array = middle + along[:, None] * (points[late] - middle)
-        rows -= back[:, None] * (middle - points[earlier])
+        early = np.maximum(late - 1, 0)
+        slopes = _differences(points, time_s, 1)
+        bends = _differences(slopes, time_s, 2) * curved[:, None]
+        bend = bends[late]
+        if self._unguarded:  # a corner swells one bend, so keep only what the last one bears out
+            worst = self._unguarded.start + np.abs(bend[:, self._unguarded]).argmax(axis=1)
+            borne = ((bends[early, worst] + 1e-30) / (bends[late, worst] + 1e-30)).clip(0, 1)
+            bend *= np.where(curved[early], borne, 1)[:, None]
+        slope = slopes[late] + (when - time_s[late])[:, None] * bend
+        rows: Array = points[early] + (when - time_s[early])[:, None] * slope
         rows[:, TIME] = due_s
         return rows
+
+
+def _differences(values: Array, time_s: Array, order: int) -> Array:
+    """Newton's divided differences of this order, from those of the order below."""
+    found = np.zeros_like(values)
+    span_s = np.maximum(time_s[order:] - time_s[:-order], 1e-30)
+    found[order:] = (values[order:] - values[order - 1 : -1]) / span_s[:, None]
+    return found

@@ -9,7 +9,8 @@ from lfp_spice.ngspice.trail import Forecast
 
 # The share of the distance to a limit that a step leaves in hand, by the forecast's degree.
 _KEPT_SHARE = (1.0, 0.3, 0.03)
-_FAR = 1e6  # resolutions: 0.1 V, 1 K or 1 % SOC
+FAR = 1e6  # resolutions: 0.1 V, 1 K or 1 % SOC
+FAR_V = 0.1
 
 
 class Watch:
@@ -42,7 +43,7 @@ class Watch:
     def met(self, row: Array) -> int | None:
         margins = self.margins(row)
         nearest = self.nearest = min(margins, default=math.inf)
-        self.is_far = nearest > _FAR
+        self.is_far = nearest > FAR
         if nearest > 1:
             return None
         return next(i for i, margin in enumerate(margins) if margin <= 1)

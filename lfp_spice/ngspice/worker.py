@@ -50,7 +50,7 @@ class Worker:
         inputs = Inputs(self._spice.inputs, job.deck)
         failure = Failure()
         try:
-            self._spice.run_paced(self._pacing(job, inputs, corners), f"v{job.deck.prefix}tick")
+            self._spice.run_paced(self._pacing(job, inputs, corners))
         except RuntimeError as error:
             self._channel.send(str(error))
         except LookupError as error:

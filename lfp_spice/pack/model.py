@@ -145,6 +145,10 @@ class Pack:
         return self.cell.usable_Ah * float(self.scales.capacity.sum()) / self.series
 
     @property
+    def is_uneven(self) -> bool:
+        return bool(self.has_spread or self.cells or self.faults)
+
+    @property
     def has_spread(self) -> bool:
         return self.spread != Spread(seed=self.seed)
 

@@ -19,7 +19,7 @@ Term = tuple[Value, Value]  # a variable's drive and its decay
 
 # The error that each variable may carry. Each is worth some tens of microvolts: on a knee, under
 # a heavy load in the cold, or across the widest hysteresis.
-_SOC, _LAG, _PAIR_V, _KELVIN, _HYSTERESIS = 1e-6, 5e-6, 2e-5, 1e-3, 2e-4
+_SOC, _LAG, _PAIR_V, _KELVIN, _HYSTERESIS = 1e-6, 5e-6, 2e-5, 7e-4, 2e-4
 
 
 class Dynamics:

@@ -36,8 +36,9 @@ _TO_MODES, _FROM_MODES = np.linalg.inv(_vectors)[_upper], 2 * _vectors[:, _upper
 
 _DEFECT_TO_ERROR = 0.02  # from a wrong slope at the start, to the worst error inside the step
 _MAX_SOC_STEP = 0.05  # so that no limit is crossed and crossed back unseen
-# Of the tolerances. A ramp crosses corners of tables, and in a hold microvolts are milliamperes.
-_UNSTEADY_SHARE = 0.2
+# The error estimate can be blind to a table's corner, so it aims at a share of the tolerances.
+# Among many unequal cells there is no need: another one is always at a corner too.
+_WARY_SHARE, _CROWD = 0.1, 16
 _NUDGE = 1e-7
 
 
@@ -55,7 +56,8 @@ class Radau:
     def __init__(self, loaded: LoadedPack) -> None:
         self._loaded, self._is_held = loaded, loaded.load.mode is Mode.SOURCE
         is_steady = len(loaded.load.knots_s) == 1 and not self._is_held
-        self._tolerance = loaded.dynamics.tolerance * (1 if is_steady else _UNSTEADY_SHARE)
+        is_crowd = is_steady and loaded.pack.has_spread and loaded.pack.size >= _CROWD
+        self._tolerance = loaded.dynamics.tolerance * (1 if is_crowd else _WARY_SHARE)
         self._step_s, self._bends = 30.0, loaded.dynamics.soc_bends
         self._end_rate: Array | None = None
         self._soc_acceleration = 0.0

@@ -74,6 +74,7 @@ class Simulation:
             max_step_s=max_step_s,
             save_deck=save_deck,
             progress=progress,
+            advises=True,
         )
         self._session = Session(start, options, _plan)
         self._warned: frozenset[str] = frozenset()

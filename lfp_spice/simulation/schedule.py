@@ -36,6 +36,11 @@ def expected_s(step: Step, pack: Pack) -> float:
     return min(length_s, MAX_DURATION_S) if math.isfinite(length_s) else 7200.0
 
 
+def soc_swing(step: Step, pack: Pack) -> float:
+    """The most of the capacity that the step's own load can move."""
+    return expected_s(step, pack) / _drain_s(step, pack)
+
+
 def horizon_s(step: Step, pack: Pack) -> float:
     """The step's duration, or the time after which it counts as never ending."""
     return step.duration_s or min(max(_PATIENCE_S, 3 * expected_s(step, pack)), MAX_DURATION_S)

@@ -21,7 +21,7 @@ from lfp_spice.ngspice.locate import INSTALL_HINT, find_library
 from lfp_spice.protocol.amounts import checked_duration_s
 from lfp_spice.protocol.step import Step
 from lfp_spice.reference.engine import ReferenceEngine
-from lfp_spice.simulation import cautions, intent
+from lfp_spice.simulation import cautions, cost, intent
 from lfp_spice.simulation.control import Controller, ControlLoop, Reading, load_controller
 from lfp_spice.simulation.excursions import excursions
 from lfp_spice.simulation.limits import Guard, require_ends
@@ -51,6 +51,7 @@ class Options:
     save_deck: PathLike | None = None
     progress: Progress | None = None
     rows: RowPlan | None = None  # in place of the usual times
+    advises: bool = False  # the user chose the engine, and could choose the other
 
     def __post_init__(self) -> None:
         for name, seconds in (
@@ -81,8 +82,9 @@ class Session:
     def __init__(self, start: Start, options: Options, plan: Sequence[Step] | None) -> None:
         self._pack, self._options, self._is_planned = start.pack, options, plan is not None
         self._is_steered = bool(options.circuit or options.controller)
-        self._schedule = self._checked_schedule(plan or ())
         name = choose_engine(options.engine, bool(options.circuit or options.save_deck))
+        self._may_advise = options.advises and name == "ngspice" and not options.circuit
+        self._schedule = self._checked_schedule(plan or ())
         is_read = bool(options.controller) or plan is None  # someone may read nodes and set sources
         attached = Circuit(options.circuit, start.pack, is_read) if options.circuit else None
         inputs = [*(attached.files if attached else ()), *{step.source for step in plan or ()}]
@@ -230,6 +232,10 @@ class Session:
                 f"The controller would be called over the limit of {MAX_CONTROL_CALLS:,} times. "
                 "Give a longer --control-period."
             )
+        period_s = options.control_period_s if options.controller else None
+        if self._may_advise and cost.is_slow_in_ngspice(self._pack, steps, period_s):
+            self._may_advise = False
+            warn(cost.SLOW_ADVICE)
         return schedule
 
     def _end_stepping(self) -> None:

@@ -94,7 +94,7 @@ def test_stopping_the_command_leaves_no_process(write, how):
         command, stderr=subprocess.PIPE, text=True, preexec_fn=restore
     ) as process:
         assert "step 1" in process.stderr.readline()  # the progress report
-        (worker,) = workers(psutil.Process(process.pid))
+        (worker,) = psutil.Process(process.pid).children()
         process.send_signal(how)
         assert process.wait(timeout=30) == (130 if how == signal.SIGINT else -how)
     for _ in range(300):

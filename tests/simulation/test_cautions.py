@@ -1,5 +1,7 @@
 """One warning when a run is not what was meant, and none otherwise."""
 
+import warnings
+
 import pytest
 
 import lfp_spice as lfp
@@ -71,3 +73,29 @@ def test_a_hash_in_a_profiles_name(write, name):
 def test_cycles_as_tuples():
     result = lfp.simulate("100Ah", [("Rest for 1 s", "Rest for 2 s")] * 3, engine="reference")
     assert [step.duration_s for step in result.steps] == [1, 2] * 3
+
+
+@pytest.mark.parametrize(
+    ("battery", "steps", "is_slow"),
+    [
+        (
+            lfp.Pack("280Ah", 16),
+            ["Discharge at 1C for 0.5 h", "Charge at 1C for 0.5 h"] * 365,
+            True,
+        ),
+        (lfp.Pack("100Ah", 96, 20, connection_ohm=1e-3), ["Discharge at 1C"], True),
+        ("anr26650m1b", [lfp.profile(range(10**6), current_A=[1, -1] * 500_000)], True),
+        (lfp.Pack("280Ah", 16), ["Discharge at 0.2C", "Rest for 1 h", "Charge at 0.2C"], False),
+    ],
+)
+def test_a_long_run_names_the_faster_engine_before_ngspice_starts(
+    battery, steps, is_slow, monkeypatch
+):
+    monkeypatch.setenv("NGSPICE_LIBRARY_PATH", "nowhere")
+    monkeypatch.setattr("lfp_spice.ngspice.pool._idle", [])
+    with (
+        warnings.catch_warnings(record=True, action="always") as said,
+        pytest.raises(lfp.SimulationError, match="not found"),
+    ):
+        lfp.simulate(battery, steps, engine="ngspice", period_s=600)
+    assert ["--engine reference" in str(each.message) for each in said] == [True] * is_slow

@@ -100,3 +100,13 @@ def test_leaving_a_table_warns_once(engine):
 def test_too_many_rows_are_refused():
     with pytest.raises(lfp.InputError, match="limit is 10,000,000"):
         lfp.simulate(CELL, "Rest for 10 days", period_s=1e-3)
+
+
+@pytest.mark.parametrize("quantity", ["current_A", "power_W"])
+def test_a_steep_ramp_between_two_rows_stops_at_the_limit(quantity, engine):
+    """The limit is far away at one row, and long past at the next."""
+    top = 600 if quantity == "current_A" else 500
+    ramp = lfp.profile([0, 0.01, 0.02], **{quantity: [0, 0, top]})
+    result = lfp.simulate("anr26650m1b", ramp, soc=0.5, engine=engine)
+    assert result.steps[0].reason == "low voltage"
+    assert result.voltage_V.min() == pytest.approx(result.pack.cell.min_voltage_V, abs=1e-4)

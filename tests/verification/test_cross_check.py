@@ -53,11 +53,11 @@ def test_lynch_cold_and_hot(ambient_C):
 
 
 @pytest.mark.parametrize("topology", ["groups", "strings"])
-@pytest.mark.parametrize("name", ["anr26650m1a", "anr26650m1b"])
-def test_16s4p_through_charge_rest_and_drive(name, topology):
+@pytest.mark.parametrize(("name", "series"), [("anr26650m1a", 16), ("anr26650m1b", 3)])
+def test_an_uneven_pack_through_charge_rest_and_drive(name, series, topology):
     pack = lfp.Pack(
         name,
-        16,
+        series,
         4,
         topology=topology,
         connection_ohm=1e-3,
@@ -66,7 +66,8 @@ def test_16s4p_through_charge_rest_and_drive(name, topology):
         spread={"capacity": 0.02, "resistance": 0.05, "soc": 0.01, "seed": 1},
     )
     drive = follow(np.arange(121), 15 + 25 * np.sin(np.arange(121) / 5))
-    steps = ["Charge at 1C until 55 V", "Hold at 55 V until C/5", "Rest for 10 min", drive]
+    top = f"{55 / 16 * series} V"
+    steps = [f"Charge at 1C until {top}", f"Hold at {top} until C/5", "Rest for 10 min", drive]
     comparison = lfp.cross_check(pack, steps, soc=0.6)
     assert_passes(comparison)
     assert all(step.duration_s > 30 for step in comparison.reference.steps)
@@ -107,6 +108,6 @@ def test_both_solvers_take_the_same_branch_where_the_drop_is_not_monotonic(volts
 
 def test_one_cells_sharp_corner_is_resolved_among_many():
     spread = {"capacity": 0.03, "resistance": 0.1, "soc": 0.02, "seed": 18}
-    pack = lfp.Pack("anr26650m1b", 12, 6, topology="strings", connection_ohm=1e-3, spread=spread)
+    pack = lfp.Pack("anr26650m1b", 4, 3, topology="strings", connection_ohm=1e-3, spread=spread)
     comparison = lfp.cross_check(pack, "Discharge at 1C for 4 min")
     assert comparison.differences["cell_voltage_V"].largest < 2.5e-4

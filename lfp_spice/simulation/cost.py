@@ -1,0 +1,31 @@
+"""A rough guess at the time that ngspice needs, to tell the user before they wait for it."""
+
+import collections
+from collections.abc import Sequence
+
+from lfp_spice.pack.model import Pack
+from lfp_spice.protocol.step import Step
+from lfp_spice.simulation.schedule import expected_s, soc_swing
+
+SLOW_ADVICE = (
+    "This run may take minutes in ngspice. It has no circuit, so --engine reference "
+    '(engine="reference") gives the same answer much faster.'
+)
+# All from the benchmarks, and right to a factor of three or so.
+_LONG_S = 90.0
+_POINTS_A_STEP, _POINTS_A_DISCHARGE = 15, 800  # ngspice's time points
+_POINT_S = 30e-6  # and half as much again for each cell
+_HEAT_FACTOR = 4  # such a cell has larger tables too, and takes more points for a profile's row
+_CONTROL_S = 250e-6
+_SET_UP_S = 3e-6  # times the square of the cells
+
+
+def is_slow_in_ngspice(pack: Pack, steps: Sequence[Step], control_period_s: float | None) -> bool:
+    factor, points, calls = _HEAT_FACTOR if pack.cell.thermal else 1, 0.0, 0.0
+    for step, count in collections.Counter(steps).items():
+        rows = len(step.profile.time_s) if step.profile else 0
+        across = _POINTS_A_DISCHARGE * soc_swing(step, pack)
+        points += count * (_POINTS_A_STEP + across + factor * rows)
+        calls += count * expected_s(step, pack) / control_period_s if control_period_s else 0
+    point_s = _POINT_S * (1 + pack.size * factor / 2)
+    return (points + calls) * point_s + calls * _CONTROL_S + _SET_UP_S * pack.size**2 > _LONG_S
