@@ -24,11 +24,11 @@ LOADS = {  # the time and the C-rate, from full
 
 
 def error_mV(cell, time_s, current_A, max_step, folder):
-    """The RMS and the largest, at ngspice's own points. The .tran line sets no option."""
+    """The RMS and the largest, at ngspice's own points. The deck sets no tolerance."""
     library = lfp.export(cell, folder, name="cell")[0]
     wave = "\n+ ".join(f"{t:.9g} {amps:.9g}" for t, amps in zip(time_s, current_A, strict=True))
     (deck := folder / "load.cir").write_text(
-        f"load\n.include {library}\nX1 pos 0 cell\nI1 pos 0 PWL({wave})\n.width out=200\n"
+        f"load\n.include {library}\nX1 pos 0 cell\nI1 pos 0 PWL({wave})\n.options numdgt=12\n"
         f".tran {time_s[-1] / 50} {time_s[-1]} 0 {max_step}\n.print tran v(pos)\n.end\n"
     )
     log = subprocess.run(["ngspice", "-b", deck], capture_output=True, text=True, check=True).stdout

@@ -153,7 +153,8 @@ class ReferenceEngine:
             if stretch := self._lone.next(self._now, end_s):
                 return stretch
         else:  # look as far ahead as the load has held: an idle controller then costs little
-            end_s = max(end_s, 2 * self._time_s - self._applied_s)
+            last_s = self._load.knots_s[-1] or np.inf
+            end_s = max(end_s, min(2 * self._time_s - self._applied_s, last_s))
         if self._tracer and (stretch := self._tracer.next(self._now, end_s)):
             return stretch
         self._tracer = None

@@ -23,7 +23,7 @@ _LEAST_INTERVALS = 32  # in a long window, so that its peaks are seen
 _FREE_VALUES = 250  # a sweep of fewer is no quicker
 # Over a time too short to hide a transient, heat is nearly a square of the current, and for that
 # the correction is exact.
-_HEAT_SLACK = 8
+_HEAT_SLACK = 25
 _MOST_PIECES = 8  # into which one sweep cuts an interval
 _MOST_SWEEPS, _MOST_WINDOWS = 40, 4
 
