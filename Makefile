@@ -17,7 +17,7 @@ test: .venv/.dev ngspice
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n auto --dist worksteal
 
 netlists: .venv/.installed
-	for cell in lfp_spice/cell/builtin/*.toml lfp_generic; do for dialect in ngspice ltspice pspice kicad; do \
+	for cell in lfp_spice/battery/builtin/*.toml lfp_generic; do for dialect in ngspice ltspice pspice kicad; do \
 	  $(BIN)/lfp-spice export $$cell --dialect $$dialect -o netlists/$$dialect || exit; done; done
 
 benchmark: .venv/.dev ngspice

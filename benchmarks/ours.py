@@ -116,7 +116,7 @@ def stepping(engine, name, size, folder):
 
 def tighten():
     """The reference solver at a thousandth of its tolerances."""
-    from lfp_spice.reference.dynamics import Dynamics
+    from lfp_spice.engines.reference.dynamics import Dynamics
 
     def init(self, *arguments, usual=Dynamics.__init__):
         usual(self, *arguments)

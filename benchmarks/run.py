@@ -116,9 +116,7 @@ def verdict(is_met):
 
 
 def speed():
-    heading(
-        "Workload", "Engine", "CPU (s)", "Error (mV)", "Beside", "Its CPU", "Ratio", "Target"
-    )
+    heading("Workload", "Engine", "CPU (s)", "Error (mV)", "Beside", "Its CPU", "Ratio", "Target")
     for workload, targets in TARGETS.items():
         solvers = dict.fromkeys([*ENGINES, *(name for names, _ in targets for name in names)])
         reports = quickest([(solver, workload) for solver in solvers])

@@ -7,7 +7,7 @@ import warnings
 import numpy as np
 
 import lfp_spice as lfp
-from lfp_spice.cell.file import builtin_names
+from lfp_spice.battery.cell_file import builtin_names
 
 CELLS = [*builtin_names(), "3.2Ah", "100Ah", "280Ah"]
 SHAPES = [(1, 1)] * 5 + [(2, 1), (4, 1), (1, 2), (2, 2)]

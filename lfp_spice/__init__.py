@@ -3,24 +3,24 @@
 The names below are the public API; `docs/python.md` describes them. Submodules are internal.
 """
 
-from lfp_spice.cell.file import load_cell, save_cell
+from lfp_spice.battery.cell_file import load_cell, save_cell
+from lfp_spice.battery.pack import Pack
+from lfp_spice.battery.pack_file import load_pack
 from lfp_spice.errors import InputError, ModelWarning, SimulationError
-from lfp_spice.exporting.export import export
-from lfp_spice.fitting.datasheet import datasheet_cell
-from lfp_spice.fitting.fit import fit
-from lfp_spice.measurement.curves import read_curves
-from lfp_spice.measurement.reader import Measurement, read_measurement
-from lfp_spice.measurement.validation import validate
-from lfp_spice.montecarlo.sweep import sweep
-from lfp_spice.pack.file import load_pack
-from lfp_spice.pack.model import Pack
+from lfp_spice.identify.fitting.datasheet import datasheet_cell
+from lfp_spice.identify.fitting.fit import fit
+from lfp_spice.identify.measurement.curves import read_curves
+from lfp_spice.identify.measurement.reader import Measurement, read_measurement
+from lfp_spice.identify.measurement.validation import validate
 from lfp_spice.protocol.profile import profile
 from lfp_spice.simulation.control import Reading
 from lfp_spice.simulation.live import Simulation
 from lfp_spice.simulation.result import Result
 from lfp_spice.simulation.simulate import simulate
-from lfp_spice.verification.check import cross_check
-from lfp_spice.verification.comparison import Tolerances
+from lfp_spice.studies.exporting.export import export
+from lfp_spice.studies.montecarlo.sweep import sweep
+from lfp_spice.studies.verification.check import cross_check
+from lfp_spice.studies.verification.comparison import Tolerances
 
 __all__ = [
     "InputError",

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from lfp_spice.cell.file import builtin_names
-from lfp_spice.cell.model import TheveninCell
+from lfp_spice.battery.cell import TheveninCell
+from lfp_spice.battery.cell_file import builtin_names
 from lfp_spice.files.toml import convert
 from lfp_spice.protocol.step import Mode, Profile, Step
 

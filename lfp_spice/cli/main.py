@@ -10,8 +10,8 @@ from typing import Any, NoReturn
 import click
 
 from lfp_spice.cli import modelling, simulating
+from lfp_spice.engines.ngspice import pool
 from lfp_spice.errors import InputError, ModelWarning, SimulationError
-from lfp_spice.ngspice import pool
 
 BAD_INPUT, FAILED, INTERRUPTED = 2, 3, 130
 

@@ -7,16 +7,16 @@ from typing import Any
 import click
 
 import lfp_spice as lfp
-from lfp_spice.cell.file import builtin_names, cell_text, save_cell
-from lfp_spice.cell.model import Cell
+from lfp_spice.battery.cell import Cell
+from lfp_spice.battery.cell_file import builtin_names, cell_text, save_cell
 from lfp_spice.cli import options, reports
 from lfp_spice.cli.progress import progress_bar
 from lfp_spice.errors import InputError
-from lfp_spice.exporting.export import GENERIC_ALONE, is_generic
 from lfp_spice.files.writing import require_distinct
-from lfp_spice.fitting.datasheet import DC_PULSE_S, Datasheet
-from lfp_spice.fitting.fit import read_tests
-from lfp_spice.measurement.validation import Validations
+from lfp_spice.identify.fitting.datasheet import DC_PULSE_S, Datasheet
+from lfp_spice.identify.fitting.fit import read_tests
+from lfp_spice.identify.measurement.validation import Validations
+from lfp_spice.studies.exporting.export import GENERIC_ALONE, is_generic
 
 
 def _about(cell: Cell) -> str:
@@ -40,8 +40,8 @@ def cells(name: str | None, plot: str | None) -> None:
         click.echo(reports.table(("Name", "Model", "Ah", "Description"), rows, "<<><"))
         return
     if plot:
-        from lfp_spice.plots.cell import cell_figure
         from lfp_spice.plots.style import saved
+        from lfp_spice.studies.cell_figure import cell_figure
 
         saved(cell_figure(lfp.load_cell(name)), plot)
     else:

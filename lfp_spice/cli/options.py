@@ -6,10 +6,10 @@ from typing import Any, TypeVar
 
 import click
 
+from lfp_spice.battery.pack import Pack
+from lfp_spice.battery.pack_file import load_pack
 from lfp_spice.errors import InputError
 from lfp_spice.files.writing import require_writable
-from lfp_spice.pack.file import load_pack
-from lfp_spice.pack.model import Pack
 from lfp_spice.protocol.amounts import parse_duration_s
 
 F = TypeVar("F", bound=Callable[..., Any])

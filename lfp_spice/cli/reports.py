@@ -7,13 +7,13 @@ from typing import Any, Protocol, TypeVar
 
 import click
 
-from lfp_spice.cell.model import LynchCell
-from lfp_spice.fitting.datasheet import Datasheet
-from lfp_spice.fitting.fit import Fit
-from lfp_spice.measurement.validation import Validation, Validations
-from lfp_spice.montecarlo.results import PERCENTILES, Sweep
+from lfp_spice.battery.cell import LynchCell
+from lfp_spice.identify.fitting.datasheet import Datasheet
+from lfp_spice.identify.fitting.fit import Fit
+from lfp_spice.identify.measurement.validation import Validation, Validations
 from lfp_spice.simulation.result import Result
-from lfp_spice.verification.comparison import Comparison
+from lfp_spice.studies.montecarlo.results import PERCENTILES, Sweep
+from lfp_spice.studies.verification.comparison import Comparison
 
 _MAX_TABLE_ROWS = 60
 _LIMIT_FORMS = {"empty": "{:.2%}", "full": "{:.2%}", "too hot": "{:.1f} degC"}

@@ -8,11 +8,11 @@ from typing import Any
 import click
 
 import lfp_spice as lfp
-from lfp_spice.circuit.reader import Netlist
 from lfp_spice.cli import options, reports
 from lfp_spice.cli.progress import progress_bar
 from lfp_spice.files.writing import require_distinct
 from lfp_spice.protocol.file import parse_protocol
+from lfp_spice.spice.circuit.reader import Netlist
 
 _cell_and_steps = options.group(
     click.argument("cell"), click.argument("steps", metavar="STEP...", nargs=-1, required=True)

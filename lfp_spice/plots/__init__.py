@@ -1,1 +1,1 @@
-"""Figures. Import these modules late: matplotlib is slow to load."""
+"""Figures of plain arrays. Import these modules late: matplotlib is slow to load."""

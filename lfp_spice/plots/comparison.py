@@ -3,7 +3,7 @@
 from matplotlib.figure import Figure
 
 from lfp_spice.plots.style import BLUE, ORANGE, RED, label, line, new_figure, time_axis
-from lfp_spice.verification.comparison import Comparison, Paired
+from lfp_spice.studies.verification.comparison import Comparison, Paired
 
 _PANELS = {  # the label and scale of the value, then of its residual
     "voltage_V": ("Voltage (V)", 1, "mV", 1e3),

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from lfp_spice.plots.style import BLUE, GREY, ORANGE, RED, label, line, new_figure, time_axis
 
 if TYPE_CHECKING:
-    from lfp_spice.measurement.validation import Validation
+    from lfp_spice.identify.measurement.validation import Validation
 
 
 def validation_figure(validations: "Sequence[Validation]") -> Figure:

@@ -9,7 +9,7 @@ from matplotlib.ticker import MaxNLocator
 from lfp_spice.plots.style import BLUE, RED, label, new_figure
 
 if TYPE_CHECKING:
-    from lfp_spice.montecarlo.results import Sweep
+    from lfp_spice.studies.montecarlo.results import Sweep
 
 _LABELS = {
     "delivered_Ah": "Delivered charge (Ah)",

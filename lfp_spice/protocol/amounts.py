@@ -5,7 +5,7 @@ import numbers
 import re
 from typing import NamedTuple
 
-from lfp_spice.cell.model import COLDEST_C, HOTTEST_C
+from lfp_spice.battery.cell import COLDEST_C, HOTTEST_C
 from lfp_spice.errors import InputError, suggest
 
 MAX_DURATION_S = 1e9  # about 30 years

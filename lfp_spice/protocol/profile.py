@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from lfp_spice.arrays import Array
-from lfp_spice.cell.model import COLDEST_C, HOTTEST_C
+from lfp_spice.battery.cell import COLDEST_C, HOTTEST_C
 from lfp_spice.errors import InputError, warn
 from lfp_spice.files.table import MAX_ROWS, Request, read_table
 from lfp_spice.files.text import PathLike

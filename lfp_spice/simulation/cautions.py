@@ -4,10 +4,11 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from lfp_spice.cell.model import Cell, TheveninCell
-from lfp_spice.engine.contract import Layout, Start
-from lfp_spice.engine.extremes import Extremes
-from lfp_spice.pack.model import Pack
+from lfp_spice.battery.cell import Cell, TheveninCell
+from lfp_spice.battery.pack import Pack
+from lfp_spice.battery.start import Start
+from lfp_spice.engines.extremes import Extremes
+from lfp_spice.engines.layout import Layout
 from lfp_spice.simulation.result import StepResult
 
 _ROOM_C = 25.0

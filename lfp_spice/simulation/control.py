@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 
 from lfp_spice.arrays import Array
-from lfp_spice.engine.contract import CURRENT, SOC, VOLTAGE, Layout
+from lfp_spice.battery.pack import Pack
+from lfp_spice.engines.layout import CURRENT, SOC, VOLTAGE, Layout
 from lfp_spice.errors import InputError, SimulationError, suggest
 from lfp_spice.files.text import PathLike, read_text
-from lfp_spice.pack.model import Pack
 from lfp_spice.protocol.step import Mode
 
 Demand = tuple[Mode, float]  # a load in place of the step's

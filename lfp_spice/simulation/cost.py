@@ -3,7 +3,7 @@
 import collections
 from collections.abc import Sequence
 
-from lfp_spice.pack.model import Pack
+from lfp_spice.battery.pack import Pack
 from lfp_spice.protocol.step import Step
 from lfp_spice.simulation.schedule import expected_s, soc_swing
 

@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from lfp_spice.arrays import Array
-from lfp_spice.engine.contract import Load
-from lfp_spice.pack.model import Pack
+from lfp_spice.battery.pack import Pack
+from lfp_spice.engines.contract import Load
 from lfp_spice.protocol.step import Mode
 
 _KEPT_SHARE = 0.8  # of the load, each time that a voltage or the greatest power is reached

@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from lfp_spice.engine.contract import Load, Start
+from lfp_spice.battery.start import Start
+from lfp_spice.engines.contract import Load
 from lfp_spice.protocol.step import Mode, Step
 from lfp_spice.simulation.control import Demand
 from lfp_spice.simulation.curtailing import Curtailer

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lfp_spice.engine.extremes import Extremes, cell_bounds
-from lfp_spice.pack.model import Pack
+from lfp_spice.battery.pack import Pack
+from lfp_spice.engines.extremes import Extremes, cell_bounds
 
 
 @dataclass(frozen=True)

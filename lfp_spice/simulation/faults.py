@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from lfp_spice.pack.model import Pack
+from lfp_spice.battery.pack import Pack
 
 
 class FaultClock:

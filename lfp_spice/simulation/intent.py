@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator, Sequence
 
+from lfp_spice.battery.pack import Pack
 from lfp_spice.errors import InputError
-from lfp_spice.pack.model import Pack
 from lfp_spice.protocol.step import Condition, Mode, Step
 from lfp_spice.simulation.result import StepResult
 

@@ -6,9 +6,10 @@ from enum import Enum
 import numpy as np
 
 from lfp_spice.arrays import Array
-from lfp_spice.engine.contract import CHARGE, CURRENT, ENERGY, SOC, VOLTAGE, Layout, Limit
+from lfp_spice.battery.pack import Pack
+from lfp_spice.engines.contract import Limit
+from lfp_spice.engines.layout import CHARGE, CURRENT, ENERGY, SOC, VOLTAGE, Layout
 from lfp_spice.errors import InputError
-from lfp_spice.pack.model import Pack
 from lfp_spice.protocol.step import Condition, Mode, Step
 
 _VOLT, _SOC, _KELVIN = 1e-7, 1e-8, 1e-6  # how closely a limit is met

@@ -4,10 +4,9 @@ import copy
 from collections.abc import Mapping, Sequence
 from typing import Any, Self
 
-from lfp_spice.circuit.attached import Attachment
+from lfp_spice.battery.pack import Battery
 from lfp_spice.errors import InputError, warn
 from lfp_spice.files.text import PathLike
-from lfp_spice.pack.model import Battery
 from lfp_spice.protocol.amounts import checked_ambient_C, checked_duration_s
 from lfp_spice.protocol.file import Steps, parse_protocol
 from lfp_spice.protocol.step import Mode, Step
@@ -16,6 +15,7 @@ from lfp_spice.simulation.limits import Guard
 from lfp_spice.simulation.result import Result
 from lfp_spice.simulation.session import Options, Progress, Session
 from lfp_spice.simulation.start import make_start
+from lfp_spice.spice.circuit.attached import Attachment
 
 _NOT_SETTINGS = {name.lower() for name in (*LOADS, "end_step")}
 

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from lfp_spice.arrays import Array
-from lfp_spice.engine.contract import CURRENT, SOC, TIME, VOLTAGE, Layout
-from lfp_spice.pack.model import Pack
+from lfp_spice.battery.pack import Pack
+from lfp_spice.engines.layout import CURRENT, SOC, TIME, VOLTAGE, Layout
 from lfp_spice.simulation.result import CellStatistics, CellTraces, Result, StepResult
 
 _BATCH_PIECES = 1000

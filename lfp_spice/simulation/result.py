@@ -4,10 +4,10 @@ from dataclasses import asdict, dataclass, field
 from typing import Any, NamedTuple
 
 from lfp_spice.arrays import Array
+from lfp_spice.battery.pack import Pack
 from lfp_spice.errors import InputError
 from lfp_spice.files.csv_output import write_columns
 from lfp_spice.files.text import PathLike
-from lfp_spice.pack.model import Pack
 from lfp_spice.simulation.excursions import Excursion
 
 _COLUMNS = ("time_s", "step", "current_A", "voltage_V", "soc", "ocv_V", "temperature_C")

@@ -5,20 +5,10 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from lfp_spice.arrays import Array
-from lfp_spice.engine.contract import (
-    CHARGE,
-    ENERGY,
-    POWER_LIMIT,
-    SOC,
-    TIME,
-    VOLTAGE,
-    Engine,
-    Leg,
-    Limit,
-    Order,
-    Start,
-)
-from lfp_spice.engine.row_times import RowTimes
+from lfp_spice.battery.start import Start
+from lfp_spice.engines.contract import POWER_LIMIT, Engine, Leg, Limit, Order
+from lfp_spice.engines.layout import CHARGE, ENERGY, SOC, TIME, VOLTAGE
+from lfp_spice.engines.row_times import RowTimes
 from lfp_spice.protocol.step import Mode, Step
 from lfp_spice.simulation.control import ControlLoop, Demand
 from lfp_spice.simulation.cycler import Cycler

@@ -7,9 +7,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from lfp_spice.arrays import Array
-from lfp_spice.engine.row_times import RowTimes
+from lfp_spice.battery.pack import Pack
+from lfp_spice.engines.row_times import RowTimes
 from lfp_spice.errors import InputError
-from lfp_spice.pack.model import Pack
 from lfp_spice.protocol.amounts import MAX_DURATION_S
 from lfp_spice.protocol.step import Mode, Step
 

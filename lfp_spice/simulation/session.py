@@ -9,18 +9,19 @@ from typing import Any, Self
 import numpy as np
 
 from lfp_spice.arrays import Array
-from lfp_spice.circuit.attached import Attachment, Circuit
-from lfp_spice.engine.contract import TIME, Engine, Layout, Limit, Start
-from lfp_spice.engine.extremes import Extremes
-from lfp_spice.engine.row_times import RowTimes, ends_only
+from lfp_spice.battery.start import Start
+from lfp_spice.engines.contract import Engine, Limit
+from lfp_spice.engines.extremes import Extremes
+from lfp_spice.engines.layout import TIME, Layout
+from lfp_spice.engines.ngspice.engine import NgspiceEngine
+from lfp_spice.engines.ngspice.locate import INSTALL_HINT, find_library
+from lfp_spice.engines.reference.engine import ReferenceEngine
+from lfp_spice.engines.row_times import RowTimes, ends_only
 from lfp_spice.errors import InputError, SimulationError, suggest, warn
 from lfp_spice.files.text import PathLike
 from lfp_spice.files.writing import require_distinct, write_text
-from lfp_spice.ngspice.engine import NgspiceEngine
-from lfp_spice.ngspice.locate import INSTALL_HINT, find_library
 from lfp_spice.protocol.amounts import checked_duration_s
 from lfp_spice.protocol.step import Step
-from lfp_spice.reference.engine import ReferenceEngine
 from lfp_spice.simulation import cautions, cost, intent
 from lfp_spice.simulation.control import Controller, ControlLoop, Reading, load_controller
 from lfp_spice.simulation.excursions import excursions
@@ -29,6 +30,7 @@ from lfp_spice.simulation.recorder import Recorder
 from lfp_spice.simulation.result import Result
 from lfp_spice.simulation.runner import Runner
 from lfp_spice.simulation.schedule import Schedule, horizon_s
+from lfp_spice.spice.circuit.attached import Attachment, Circuit
 
 Progress = Callable[[float, str], None]  # the fraction done, and a few words
 RowPlan = Callable[[Step], tuple[RowTimes, Array | None]]

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 from typing import Any
 
 from lfp_spice.arrays import Array
-from lfp_spice.engine.contract import Start
-from lfp_spice.engine.row_times import RowTimes
+from lfp_spice.battery.pack import Battery
+from lfp_spice.battery.start import Start
+from lfp_spice.engines.row_times import RowTimes
 from lfp_spice.files.text import PathLike
-from lfp_spice.pack.model import Battery
 from lfp_spice.protocol.file import Steps, parse_protocol
 from lfp_spice.protocol.step import Profile, Step
 from lfp_spice.simulation.control import Controller

@@ -6,11 +6,11 @@ from dataclasses import replace
 import numpy as np
 
 from lfp_spice.arrays import Array
-from lfp_spice.engine.contract import Start
+from lfp_spice.battery.pack import MAX_SOH, Battery, Pack, as_pack
+from lfp_spice.battery.start import Start
+from lfp_spice.engines.reference.dynamics import Cells, Dynamics
 from lfp_spice.errors import InputError, warn
-from lfp_spice.pack.model import MAX_SOH, Battery, Pack, as_pack
 from lfp_spice.protocol.amounts import checked_ambient_C, parse_amount, parse_soc
-from lfp_spice.reference.dynamics import Cells, Dynamics
 
 _METER_V = 0.003  # for each cell: a good multimeter's error
 _WIDE_SOC = 0.05

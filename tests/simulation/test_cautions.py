@@ -92,7 +92,7 @@ def test_a_long_run_names_the_faster_engine_before_ngspice_starts(
     battery, steps, is_slow, monkeypatch
 ):
     monkeypatch.setenv("NGSPICE_LIBRARY_PATH", "nowhere")
-    monkeypatch.setattr("lfp_spice.ngspice.pool._idle", [])
+    monkeypatch.setattr("lfp_spice.engines.ngspice.pool._idle", [])
     with (
         warnings.catch_warnings(record=True, action="always") as said,
         pytest.raises(lfp.SimulationError, match="not found"),

@@ -10,7 +10,7 @@ from cells import THERMAL, simple_cell
 from simulators import run_neospice
 
 import lfp_spice as lfp
-from lfp_spice.cell.file import save_cell
+from lfp_spice.battery.cell_file import save_cell
 
 AXES = {"soc": [0, 1], "temperature_C": [0, 20, 40]}
 STEPS = ["Discharge at 6 A for 600 s", "Rest for 5 min", "Charge at 4 A for 600 s"]

@@ -1,0 +1,1 @@
+"""Cells and packs as immutable data, and their TOML files."""

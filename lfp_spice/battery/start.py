@@ -1,0 +1,20 @@
+"""A battery as a run finds it."""
+
+from dataclasses import dataclass
+
+from lfp_spice.battery.pack import Pack
+
+
+@dataclass(frozen=True)
+class Start:
+    """A rested pack."""
+
+    pack: Pack
+    soc: float = 1.0
+    ambient_C: float = 25.0
+    hysteresis: float = 0.0
+    temperature_C: float | None = None  # of the cells, if that is not the ambient
+
+    @property
+    def cells_C(self) -> float:
+        return self.ambient_C if self.temperature_C is None else self.temperature_C

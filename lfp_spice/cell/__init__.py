@@ -1,1 +1,0 @@
-"""Cells as immutable data, and their TOML files."""

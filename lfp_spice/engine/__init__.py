@@ -1,1 +1,0 @@
-"""What any engine is asked, and how it answers."""

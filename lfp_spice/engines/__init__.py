@@ -1,0 +1,1 @@
+"""The two solvers, and the contract that both keep."""

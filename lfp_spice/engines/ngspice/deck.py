@@ -1,0 +1,191 @@
+"""The whole deck for the ngspice engine, and the names of the vectors to read from it."""
+
+import math
+import re
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import NamedTuple
+
+from lfp_spice.battery.cell import Cell, TheveninCell
+from lfp_spice.battery.pack import Pack
+from lfp_spice.battery.start import Start
+from lfp_spice.protocol.step import Mode, Step
+from lfp_spice.spice.circuit.attached import Circuit
+from lfp_spice.spice.circuit.expressions import TRUE_EXP
+from lfp_spice.spice.netlist.dialect import DIALECTS
+from lfp_spice.spice.netlist.library import Library
+from lfp_spice.spice.netlist.templates import render
+from lfp_spice.spice.netlist.text import ODD
+
+# Semiconductors need SPICE's usual tolerance, and brief edges need their breakpoints kept.
+_FOR_CIRCUITS = {"reltol": 1e-3, "trtol": 1.0, "chgtol": 1e-12, "minbreak": 1e-14}
+_FOR_CIRCUITS["itl1"] = 1000  # makers' models of op-amps find their operating point slowly
+# For each cell in series. A charger's top is above anything that a cell can reach. A source counts
+# as cut off when it stands a gap away from the battery, yet next to no current flows.
+_TOP_V, _FADE_V, _GAP_V, _IDLE_C_RATE = 6.0, 0.3, 0.02, 1e-4
+_WATCHED_CELLS = 16  # a node that joins more would fill in the matrix
+
+
+class Deck(NamedTuple):
+    text: str
+    prefix: str  # of all our names
+    columns: list[tuple[str, str]]  # each column of a row, as a difference of two vectors
+    sources: dict[Mode, str]  # the external source that takes the load's value
+    trip_ohm: float
+    circuit_line: int  # where the user's cards begin
+    mode: str = ""  # of compatibility with other simulators
+    is_uic: bool = True  # no operating point is solved
+    is_compliant: bool = False  # the cycler gives way, so any load has a solution
+    cells_C: float = 25.0  # the level from which the source of the ambient counts
+
+
+class Needs(NamedTuple):
+    """What the cycler must be able to do. By default, everything."""
+
+    modes: frozenset[Mode] = frozenset(Mode)
+    ohms: bool = True
+    climate: bool = True
+
+    @classmethod
+    def of(cls, steps: Sequence[Step], start: Start, is_controlled: bool) -> "Needs":
+        modes = Mode if is_controlled else {Mode.CURRENT, *(step.mode for step in steps)}
+        climate = start.temperature_C is not None or any(step.sets_ambient for step in steps)
+        return cls(frozenset(modes), any(step.ohm for step in steps), climate)
+
+
+def build_deck(start: Start, needs: Needs, circuit: Circuit | None, max_step_s: float) -> Deck:
+    pack, p = start.pack, circuit.prefix if circuit else "lfp_"
+    taps = pack.has_taps and bool(circuit.has_taps if circuit else pack.bleed_ohm)
+    replaces, load = circuit.battery if circuit else None, circuit.load if circuit else None
+    pos, neg = (
+        (f"{p}pos", "0" if replaces.minus == "0" else f"{p}neg") if replaces else ("pos", "0")
+    )
+    library = Library(
+        pack,
+        f"{p}battery",
+        DIALECTS["ngspice"],
+        taps,
+        state_pins=bool(circuit and circuit.state_pins),
+        leaks=False,
+        in_any_circuit=bool(circuit),
+        ambient_pin=needs.climate,
+        is_driven=True,
+    )
+    outer = {pin: pin for pin in library.pins} | {"pos": f"{p}top", "neg": neg}
+    outer |= {"degc_in": f"{p}air"} if needs.climate else {}
+    modes = sorted(mode.value for mode in needs.modes)
+    has_modes = len(modes) > 1 or bool(load)
+    trip_ohm = pack.cell.least_ohm * pack.series / pack.parallel
+    library_text, columns = library.text(), _columns(library, outer, p, pos)
+    if circuit and "ps" in circuit.mode:
+        library_text = library_text.replace("exp(", TRUE_EXP.partition("{")[0])
+    for name in circuit.globals if circuit else ():  # it would capture a node inside our cells
+        if name != "0" and re.fullmatch(r"\w+", name):
+            library_text = re.sub(
+                rf"(?i)(?<=[ (,]){name}(?=[ ),]|$)", p + name, library_text, flags=re.M
+            )
+            columns = [
+                (re.sub(rf"\.{name}$", f".{p}{name}", a), re.sub(rf"\.{name}$", f".{p}{name}", b))
+                for a, b in columns
+            ]
+    watched = [] if circuit else _insides(library, p)[:: 1 + pack.size // _WATCHED_CELLS]
+    text = render(
+        "deck.cir.j2",
+        library.dialect,
+        p=p,
+        pack=pack,
+        library=library_text,
+        pins=outer.values(),
+        start=library.arguments(start),
+        groups=pairwise([neg, *(f"tap{s}" for s in range(1, pack.series)), f"{p}top"]),
+        circuit=circuit,
+        pos=pos,
+        neg=neg,
+        cycler=load or replaces or (pos, neg),
+        compliance=_compliance(pack) if load else None,
+        modes=modes,
+        has_modes=has_modes,
+        has_ohms=needs.ohms,
+        has_climate=needs.climate,
+        cells_C=start.cells_C,
+        trip_ohm=trip_ohm,
+        watched_cells=watched,
+        inner_nodes=_inner_nodes(pack.cell),
+        ambient_C=start.ambient_C,
+        options=_options(pack, bool(circuit), has_modes),
+        max_step_s=ODD * max_step_s,
+    )
+    # ngspice numbers the lines it is given, and PySpice drops empty ones.
+    text = text.replace("\n\n", "\n*\n") + ("* The attached circuit\n" if circuit else "")
+    circuit_line = text.count("\n") + 1
+    if circuit:
+        text += "".join(f"{card.text}\n" for card in circuit.cards)
+        columns += circuit.probes.values()
+        columns += [(f"{p}cut", "0")] * bool(load)
+    else:
+        columns.append((f"{p}inner", "0"))
+    sources = {Mode(mode): f"{'v' if has_modes else 'i'}{p}{mode}" for mode in modes}
+    deck = Deck(text + ".end\n", p, columns, sources, trip_ohm, circuit_line, cells_C=start.cells_C)
+    return (
+        deck._replace(mode=circuit.mode, is_uic=circuit.uic, is_compliant=bool(load))
+        if circuit
+        else deck
+    )
+
+
+def _compliance(pack: Pack) -> dict[str, float]:
+    """Behind the user's switches the cycler is like a real one: its current fades at two limits."""
+    return {
+        "top_V": _TOP_V * pack.series,
+        "fade_V": _FADE_V * pack.series,
+        "gap_V": _GAP_V * pack.series,
+        "idle_A": _IDLE_C_RATE * pack.rated_Ah,
+    }
+
+
+def _options(pack: Pack, has_circuit: bool, has_modes: bool) -> dict[str, float]:
+    """Newton's tolerances are tight, but above the round-off of currents at the pack's voltage."""
+    ohms = [pack.cell.least_ohm / 2, pack.connection_ohm, pack.busbar_ohm]
+    abstol_A = max(1e-8, 1e-11 * pack.series / min(ohm for ohm in ohms if ohm))
+    newton = {"reltol": 1e-7, "abstol": abstol_A, "vntol": max(1e-6, abstol_A)}
+    if has_modes:  # the default lets a change of the cycler's mode pick poor pivots
+        newton["pivrel"] = 0.1
+    if has_circuit:  # ngspice's own error control, at trtol*reltol, looks after the user's parts
+        return newton | _FOR_CIRCUITS
+    # The stepper chooses every time step, so only the tripwire's charge is above chgtol.
+    return newton | {"trtol": 1e-5, "chgtol": 1e24}
+
+
+def _inner_nodes(cell: Cell) -> list[str]:
+    """The polarisation, and each saturating pair: it hides its error until it passes zero."""
+    pairs = cell.rc if isinstance(cell, TheveninCell) else ()
+    saturating = [f"v{k}" for k, pair in enumerate(pairs, 1) if pair.saturation_V]
+    return ["p", *saturating] if cell.fastest_s < math.inf else []
+
+
+def _insides(library: Library, p: str) -> list[str]:
+    """How ngspice begins the names within each cell."""
+    return [f"x{p}pack" + f".x{place.name}" * library.is_pack for place in library.wiring.places]
+
+
+def _columns(library: Library, outer: dict[str, str], p: str, pos: str) -> list[tuple[str, str]]:
+    """In the order of `Layout`. Time, SOC, charge and energy are filled in by the stepper."""
+
+    def node(name: str) -> str:
+        return outer.get(name, f"x{p}pack.{name}")
+
+    blocks: list[list[tuple[str, str]]] = [[], [], [], [], []]
+    for place, inside in zip(library.wiring.places, _insides(library, p), strict=True):
+        shared = library.shared_pins if library.is_pack else []
+        soc, rise = (
+            node(f"{n}_{place.name}") if n in shared else f"{inside}.{n}" for n in ("soc", "rise")
+        )
+        blocks[0].append((node(place.pos), node(place.neg)))
+        blocks[1].append((f"v.{inside}.vi#branch", "0"))
+        blocks[2].append((soc, "0"))
+        air = (f"{p}air", "0") if library.ambient_pin else ("0", f"{p}ambient")
+        blocks[3].append((rise, f"{p}ambient") if library.pack.cell.thermal else air)
+        blocks[4].append((f"{inside}.ocv", node(place.neg)))
+    blank = ("0", "0")
+    terminals = [blank, (pos, outer["neg"]), (f"v{p}out#branch", "0"), blank, blank, blank]
+    return terminals + [column for block in blocks for column in block]

@@ -1,0 +1,95 @@
+"""Turning ngspice's complaints into errors that say whose line it was and what to try."""
+
+import re
+from collections.abc import Sequence
+
+from lfp_spice.engines.ngspice.deck import Deck
+from lfp_spice.engines.ngspice.locate import INSTALL_COMMANDS
+from lfp_spice.engines.ngspice.messages import NO_CODE_MODELS, Failure
+from lfp_spice.errors import InputError, SimulationError, suggest
+from lfp_spice.spice.circuit.attached import Circuit
+from lfp_spice.spice.circuit.cards import Card
+
+_NUMERICAL = re.compile(r"(?i)timestep too small|iteration limit|stepping failed|out of range")
+_NOISE = re.compile(
+    r"(?i)simulation interrupted|run simulation|awaits to be|any circuits|not parsed"
+)
+_CODE_MODELS = re.compile(
+    r"(?i)^[au]|^[efgh].*\b(poly|table ?\{)|^\.model \S+ ([vi]switch|d\b.*\b(ron|roff|vfwd)\b)"
+)
+_CIRCUIT_REMEDY = (
+    "Give switches and diodes some resistance and capacitance, slow down ideal edges, or set a "
+    "smaller --max-step. If it fails at the start, try --uic."
+)
+_CELL_REMEDY = "Try --engine reference, or a load within the cell's range."
+
+
+def words(log: Sequence[str], circuit: Circuit | None) -> str:
+    """What ngspice said, in the user's names."""
+    kept = (line for line in log if not _NOISE.search(line) and line != NO_CODE_MODELS)
+    lines = list(dict.fromkeys(" ".join(line.split()) for line in kept))
+    text = " | ".join(filter(None, lines if len(lines) < 9 else [*lines[:5], "...", *lines[-3:]]))
+    if circuit:
+        roles = "own|mid|meter|start|set|taken|[rlc]ser|[rc]par|sum\\d+"
+        text = re.sub(rf"(?i)[a-z]?{circuit.prefix}(?:{roles})_", "", text)
+        ours = rf"""(?i)(?:(?:node|instance) )?["']?[\w.]*{circuit.prefix}[\w.#]*["']?"""
+        text = re.sub(ours, "the battery or its cycler", text)
+    text = re.sub(r"(?i) (?:on line|line no\.) \d+(?: or its substitute)?", "", text)
+    return text[:1000].rstrip(".")
+
+
+def mid_run(log: Sequence[str], circuit: Circuit | None) -> SimulationError:
+    said = f"ngspice gave up ({words(log, circuit)})" if log else "ngspice stopped unexpectedly"
+    return SimulationError(f"{said}. {_CIRCUIT_REMEDY if circuit else _CELL_REMEDY}")
+
+
+def at_start(
+    failure: Failure, log: Sequence[str], circuit: Circuit | None, deck: Deck
+) -> InputError | SimulationError:
+    if circuit and NO_CODE_MODELS in log and not failure.unknown_vector:
+        for needy in filter(lambda card: _CODE_MODELS.search(card.text), circuit.cards):
+            return SimulationError(
+                needy.note(
+                    "this needs ngspice's code models, which are not installed. They come with "
+                    f"the ngspice program: {INSTALL_COMMANDS}."
+                )
+            )
+    log = [line for line in log if line != NO_CODE_MODELS]
+    if circuit and failure.unknown_vector:
+        hint = suggest(failure.unknown_vector, failure.nodes)
+        return InputError(f"Probe: no node '{failure.unknown_vector}' in {circuit.path}. {hint}")
+    if circuit:  # where the matrix is singular at a node of ours, that is only where it showed
+        ours = rf"singular matrix:.* [\w.]*{circuit.prefix}(?!own|mid|meter)"
+        log = [
+            "no operating point: iteration limit" if re.search(ours, line) else line for line in log
+        ]
+    text = "\n".join(log)
+    if (
+        not circuit
+        or not log
+        or (_NUMERICAL.search(text) and not re.search("singular|on line", text))
+    ):
+        return SimulationError(f"At 0 s, {mid_run(log, circuit)}")
+    problem = f"ngspice says: {words(log, circuit)}"
+    if card := _culprit(text.lower(), circuit, deck.circuit_line):
+        return card.error(f"{problem}. Correct this line.")
+    return InputError(f"{circuit.path}: {problem}. Correct the circuit.")
+
+
+def _culprit(log: str, circuit: Circuit, first_line: int) -> Card | None:
+    """The card that the log names: by its line in the deck, its element, or a word in it."""
+    cards = circuit.cards
+    for line in re.findall(r"(?:on line|line no\.) (\d+)", log):
+        if 0 <= int(line) - first_line < len(cards):
+            return cards[int(line) - first_line]
+    names = re.findall(r"[\w]+", log)
+    quoted = re.findall(r"""(?:['"\[]|node |subckt: |type )([\w.]+)""", log)
+    quoted += re.findall(r"(\w+)\(", log)
+    for card in cards:
+        if card.word in names:
+            return card
+    for word in (name.split(".")[-1] for name in quoted):
+        for card in cards:
+            if word in re.findall(r"\w+", card.text.lower()):
+                return card
+    return None

@@ -1,0 +1,113 @@
+"""The ngspice engine as the runner sees it: orders go to a worker process, legs come back."""
+
+import weakref
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from lfp_spice.battery.start import Start
+from lfp_spice.engines.contract import Leg, Order
+from lfp_spice.engines.extremes import Extremes
+from lfp_spice.engines.ngspice import diagnosis, pool
+from lfp_spice.engines.ngspice.deck import Needs, build_deck
+from lfp_spice.engines.ngspice.locate import INSTALL_HINT
+from lfp_spice.engines.ngspice.messages import Failure, Job, Ready
+from lfp_spice.errors import InputError, SimulationError
+from lfp_spice.protocol.step import Step
+from lfp_spice.spice.circuit.attached import Circuit
+
+MAX_CELLS = 10_000
+
+
+class NgspiceEngine:
+    """Without `steps`, it is ready for any. Its worker ends with it, even if it is never closed."""
+
+    def __init__(
+        self,
+        start: Start,
+        steps: Sequence[Step] | None,
+        circuit: Circuit | None,
+        max_step_s: float,
+        controlled: bool,
+    ) -> None:
+        pack = start.pack
+        if pack.size > MAX_CELLS:
+            raise InputError(
+                f"{pack.label} has {pack.size:,} cells; the limit for ngspice is {MAX_CELLS:,}. "
+                "Use --engine reference."
+            )
+        # The deck's maximum step also sets ngspice's minimum. Alone, the stepper overrides it.
+        needs = Needs() if steps is None else Needs.of(steps, start, controlled)
+        self.deck = build_deck(start, needs, circuit, max_step_s if circuit else 1e-4)
+        self._job = Job(
+            self.deck,
+            pack,
+            max_step_s,
+            has_circuit=bool(circuit),
+            has_breakpoints=bool(circuit and circuit.has_breakpoints),
+            report_nodes=controlled,
+            folder=str(circuit.path.absolute().parent) if circuit else "",
+        )
+        self._circuit = circuit
+        self._log: list[str] = []
+        self.nodes: list[str] = []
+        self.notes: list[str] = []  # what ngspice said of a circuit that it still accepted
+
+    def start(self) -> None:
+        self._worker = pool.borrow()
+        self._kill = weakref.finalize(self, self._worker.kill)
+        try:
+            answer = self._ask(self._job)
+            if not isinstance(answer, Ready):
+                if said := self._worker.last_words():
+                    raise SimulationError(f"ngspice could not be started: {said}. {INSTALL_HINT}")
+                raise diagnosis.at_start(answer, self._log, self._circuit, self.deck)
+        except BaseException:
+            self._kill()
+            raise
+        self.notes += self._circuit.notes if self._circuit else []
+        if self._circuit and diagnosis.words(self._log, self._circuit):
+            self.notes.append(
+                f"{self._circuit.path}: ngspice says: {diagnosis.words(self._log, self._circuit)}"
+            )
+        self.nodes, self._log = answer.nodes, []
+        self._width = len(self._job.deck.columns) + len(self.nodes)
+
+    def close(self, is_sound: bool) -> None:
+        is_clean = not (self._circuit and (self._circuit.leaves_traces or self._circuit.mode))
+        if is_sound and is_clean and isinstance(self._ask("finish"), Extremes):
+            self._kill.detach()
+            pool.give_back(self._worker, self._job.pack.size)
+        self._kill()
+
+    def advance(self, order: Order) -> Iterator[Leg]:
+        answer = self._ask(order)
+        while not isinstance(answer, Failure):
+            data, stop, is_last = answer
+            rows = np.frombuffer(data).reshape(-1, self._width)
+            yield Leg(rows[:-1], rows[-1], stop)
+            if is_last:
+                return
+            answer = self._ask(None)
+        raise diagnosis.mid_run(self._log, self._circuit)
+
+    def extremes(self) -> Extremes:
+        answer = self._ask("extremes")
+        if not isinstance(answer, Extremes):
+            raise diagnosis.mid_run(self._log, self._circuit)
+        return answer
+
+    def _ask(self, message: object) -> Any:
+        """Send the message, if there is one, and wait for an answer that is not a log line."""
+        try:
+            if message is not None:
+                self._worker.send(message)
+        except EOFError:
+            pass  # its last words may still be waiting
+        try:
+            while isinstance(answer := self._worker.receive(), str):
+                self._log.append(answer)
+        except EOFError:
+            return Failure()
+        return answer

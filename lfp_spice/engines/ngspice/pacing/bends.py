@@ -1,0 +1,64 @@
+"""The corners of a cell's tables over SOC, which a time step should not blunder across."""
+
+import bisect
+import math
+
+import numpy as np
+
+from lfp_spice.battery.cell import TheveninCell
+from lfp_spice.battery.ends import END_FACTOR, END_SOC
+from lfp_spice.engines.layout import SOC, Layout
+from lfp_spice.engines.ngspice.messages import Job
+from lfp_spice.engines.ngspice.pacing.trail import Forecast
+
+_MOST_CORNERS = 200  # with more, each is slight, and the tripwire is cheaper
+_CELL_MISS_V = 2e-4  # interpolated rows are then off by about a quarter of this
+_SLIGHT_SOC = 0.005
+
+
+class Bends:
+    def __init__(self, job: Job, forecast: Forecast, first_s: float) -> None:
+        pack, cell = job.pack, job.pack.cell
+        self._forecast, self._first_s, self._cells = forecast, first_s, Layout(pack.size).soc
+        corners = bends if len(bends := cell.soc_bends) < _MOST_CORNERS else []
+        self._corners = corners if pack.size == 1 and not job.has_circuit else []
+        self._sharp = np.empty((2, 0))  # each sharp corner's SOC, and how far a step may pass it
+        if isinstance(cell, TheveninCell) and corners and pack.is_uneven:
+            soc, turn_V = np.array([-1, *corners, 2]), np.full(len(corners), 1e-9)
+            magnitude = cell.hysteresis and cell.hysteresis.magnitude_V
+            for curve, gain in ((cell.ocv_V, 1), (magnitude, 1), (cell.r0_ohm, cell.rated_Ah)):
+                if curve and curve.soc:
+                    volts = gain * np.interp(soc, curve.soc, curve.grid.min(axis=1))
+                    turn_V += np.abs(np.diff(np.diff(volts) / np.diff(soc)))
+            ends = cell.ocv_V.bounds()[1] * np.interp(soc, END_SOC, END_FACTOR)
+            turn_V += np.abs(np.diff(np.diff(ends) / np.diff(soc)))
+            table = np.array([corners, _CELL_MISS_V / turn_V])
+            self._sharp = table[:, table[1] < _SLIGHT_SOC]
+
+    def longest_s(self) -> float:
+        if not self._forecast.degree:
+            return math.inf
+        if self._corners:
+            return self._until_corner_s()
+        return self._past_sharp_corner_s() if self._sharp.size else math.inf
+
+    def _until_corner_s(self) -> float:
+        """A lone cell steps onto each corner, and its forecast starts afresh there."""
+        soc, rate = self._forecast.row.item(SOC), self._forecast.slope.item(SOC)
+        if abs(rate) * self._first_s < 1e-10:  # too slow to get clear of the corner
+            return math.inf
+        corners = self._corners
+        ahead = bisect.bisect_left(corners, soc - math.copysign(1e-12, rate)) - (rate < 0)
+        until_s = (corners[ahead] - soc) / rate if 0 <= ahead < len(corners) else math.inf
+        if until_s > 1e-2 * self._first_s:
+            return float(until_s)
+        self._forecast.corner()
+        return math.inf
+
+    def _past_sharp_corner_s(self) -> float:
+        """One cell among unequal ones barely shows at the terminals, where the tripwire is."""
+        soc, rate = self._forecast.row[self._cells], self._forecast.slope[self._cells]
+        ahead = self._sharp[0].searchsorted(soc) - (rate < 0)
+        corner, overshoot = self._sharp[:, ahead.clip(0, self._sharp.shape[1] - 1)]
+        room = np.where((corner - soc) * rate >= 0, np.abs(corner - soc) + overshoot, np.inf)
+        return float((room / (np.abs(rate) + 1e-30)).min())

@@ -1,0 +1,150 @@
+"""How long each of ngspice's time steps should be. `docs/pacing.md` tells the whole story."""
+
+import math
+
+import numpy as np
+
+from lfp_spice.arrays import Array
+from lfp_spice.battery.cell import TheveninCell
+from lfp_spice.engines.contract import EDGE_S
+from lfp_spice.engines.layout import CURRENT, SOC, VOLTAGE, Layout
+from lfp_spice.engines.ngspice.messages import Job
+from lfp_spice.engines.ngspice.pacing.bends import Bends
+from lfp_spice.engines.ngspice.pacing.trail import Forecast
+from lfp_spice.engines.ngspice.pacing.watch import FAR, FAR_V
+from lfp_spice.spice.netlist.text import ODD
+
+INNER = -1  # the last column, without a circuit: the cells' mean polarisation
+
+# How far a step should miss its forecast, for each cell in series. Errors add up over steps.
+_AIM_V = 2e-5
+_INNER_AIM_V = 1e-5  # the corners of a profile bias a slow pair, row after row
+_TRIP_V = 1e-4  # a step that misses by more has met a corner, and is tried again
+_CIRCUIT_TRIP_V = 4e-5  # there the tripwire goes blind sooner
+_BRISK_SLACK = 10  # on both, while a circuit holds the steps far below the cell's time constants
+
+# What else is as bad as a volt. An SOC's error lasts, and a knee magnifies it.
+_SOC_PER_V, _K_PER_V = 0.01, 40.0
+_CROWD = 10  # one of many cells is always at some corner, so each may miss by this many aims
+_HOLD_DROP_V = 0.005  # in a hold, a drop below this sets the current, so the aim shrinks with it
+
+# The first step after a corner has no forecast. It is this share of the fastest time constant,
+# or of the time to the next corner. Where no row is read from it, it can be longer.
+_BLIND_SHARE, _BLIND_INNER_SHARE = 0.003, 0.25
+_BRIEF_SHARE = 0.04  # a steady load for no longer than this is one step, such as a control period
+_SLIGHT_SOC = 1e-3  # even past full, the OCV moves less than `FAR_V` in this
+_SLOWEST_S = 3.0  # counts as the time constant of a cell that has none so fast
+_REACH = 1000  # a forecast may run this many times further than the points it rests on
+_GROWTH = 4.0  # of a step over the last
+_LINE_AIMS, _CURVE_AIMS = 3, 10  # a straight forecast's miss overstates its error, and the next's
+
+# The tripwire cannot see two corners that cancel, nor any in a table of capacity.
+_LAGGED_SOC_STEP, _CAPACITY_SOC_STEP = 0.005, 0.001
+# Nor a step that is this small a share of the ones before it.
+_UNSEEN_SHARE, _CIRCUIT_UNSEEN_SHARE = 2e-5, 0.15
+_SWITCHING_S = 1e-4  # below this, ngspice's own control resolves a circuit better than ours
+_THRESHOLD_V = 0.003  # a switch may trip a step early, so a cell moves no more than this in one
+_JUMP_S = 1e-7  # a change of load is a ramp this long
+
+
+class StepSizer:
+    def __init__(self, job: Job, forecast: Forecast) -> None:
+        pack, cell = job.pack, job.pack.cell
+        self._job, self._forecast = job, forecast
+        self.is_held, self.is_steady = False, True  # the load is a voltage; it is constant
+        self.is_inner = False  # no row or limit depends on the terminals between the points
+        self.edge_s = min(_JUMP_S, min(job.max_step_s, cell.fastest_s) / _REACH)
+        self.floor_s = min(_SWITCHING_S, job.max_step_s) if job.has_circuit else EDGE_S
+        self._outer, self._inner = _weights(job, len(forecast.row))
+        self._next_s = [0.0, 1.0, 1.0]  # by the forecast's degree
+        self._fastest_s = min(cell.fastest_s, _SLOWEST_S)
+        self._bends = Bends(job, forecast, _BLIND_SHARE * self._fastest_s)
+        # The tripwire sees the sum of the cells. Unequal ones bend one at a time.
+        cells = min(pack.series, 4) if pack.is_uneven else pack.series
+        self._trip_V = (_CIRCUIT_TRIP_V if job.has_circuit else _TRIP_V) * cells
+        self.blind_V = FAR_V * cells
+        self._unseen_share = _CIRCUIT_UNSEEN_SHARE if job.has_circuit else _UNSEEN_SHARE
+        longest_soc = _LAGGED_SOC_STEP if cell.lags else math.inf
+        if isinstance(cell, TheveninCell) and cell.capacity_Ah.soc:
+            longest_soc = _CAPACITY_SOC_STEP
+        self._longest_As = longest_soc * 3600 * pack.usable_Ah
+        self._brief_s = _BRIEF_SHARE * cell.fastest_s
+        self._brisk_s = _BLIND_SHARE * self._fastest_s if job.has_circuit else 0.0
+        self._slight_As = _SLIGHT_SOC * 3600 * pack.usable_Ah
+
+    def propose(self, left_s: float, ngspice_s: float, margin: float) -> float:
+        """The next step, from the time left, ngspice's proposal and the nearest limit."""
+        forecast, job = self._forecast, self._job
+        bend_s = math.inf if self.is_inner else self._bends.longest_s()
+        if forecast.degree:
+            step_s = min(self._next_s[forecast.degree], _REACH * forecast.span_s)
+        elif self.is_inner and self.is_steady and left_s <= self._brief_s:
+            step_s = left_s
+        elif self.is_inner:
+            step_s = _BLIND_INNER_SHARE * min(self._fastest_s, left_s)
+        else:  # shorter still within a hundredth of `FAR` from a limit
+            step_s = _BLIND_SHARE * min(self._fastest_s * min(100 * margin / FAR, 1), left_s)
+        step_s = min(step_s, self._longest_As / (abs(forecast.row.item(CURRENT)) + 1e-30))
+        if job.has_circuit and forecast.degree:
+            rate = abs(forecast.slope.item(VOLTAGE)) / job.pack.series + 1e-30
+            step_s = min(step_s, max(_THRESHOLD_V / rate, self._brisk_s))
+        step_s = min(max(step_s, self.floor_s), job.max_step_s)
+        if job.has_circuit:
+            # ngspice at most doubles its step. With no breakpoint to miss, we may go faster.
+            is_growing = not forecast.degree or ngspice_s > 1.99 * forecast.last_step_s
+            if job.has_breakpoints or not is_growing:
+                step_s = min(step_s, ngspice_s * (ODD if is_growing else 1))
+        if left_s < _GROWTH * step_s:  # equal steps, so that no sliver is left
+            step_s = left_s / math.ceil(left_s / step_s - 1e-9)
+        return min(step_s, bend_s)
+
+    def is_slight(self, span_s: float, end_A: float) -> bool:
+        """Whether the span is too short, and its load too light, to bring a far limit near."""
+        job, amps = self._job, max(abs(self._forecast.row.item(CURRENT)), abs(end_A))
+        is_light = self.is_steady or amps * job.deck.trip_ohm <= FAR_V * job.pack.series
+        is_set = not (job.has_circuit or self.is_held)
+        return is_set and is_light and span_s * amps <= self._slight_As
+
+    def trip_V(self, step_s: float) -> float | None:
+        """How far this step may stray from its forecast, or None if it cannot be guarded."""
+        if step_s <= max(self.floor_s, self._unseen_share * self._forecast.span_s):
+            return None
+        return _TRIP_V if self.is_inner else self._trip_V * self._slack(step_s)
+
+    def _slack(self, step_s: float) -> float:
+        return _BRISK_SLACK if step_s < self._brisk_s else 1
+
+    def rejected(self, retry_s: float) -> None:
+        self._next_s[self._forecast.degree] = max(retry_s, self.floor_s)
+
+    def accepted(self, degree: int, step_s: float, miss: Array, was_retry: bool) -> None:
+        """Size the next step from how far a forecast of this degree missed."""
+        misses = np.abs(miss * (self._inner if self.is_inner else self._outer))
+        aims, next_s = misses.item(misses.argmax()) / self._slack(step_s) + 1e-9, self._next_s
+        if self.is_held:
+            drop_V = abs(self._forecast.row.item(CURRENT)) * self._job.deck.trip_ohm
+            aims /= min(max(drop_V / self._job.pack.series / _HOLD_DROP_V, 0.1), 1)
+        if degree == 1:
+            next_s[1] = min(max(next_s[1], step_s) * min(2, (_LINE_AIMS / aims) ** 0.5), 1e4)
+            next_s[2] = step_s * min(_GROWTH, (_CURVE_AIMS / aims) ** 0.5)
+        else:  # the usual rule for an error of third order (Hairer and Wanner, section IV.8)
+            factor = min(max(0.9 * aims ** (-1 / 3), 0.5), _GROWTH)
+            was_cut_short = step_s < 0.99 * next_s[2] and factor > 1
+            next_s[2] = max(step_s * factor, next_s[2] if was_cut_short else 0)
+        if was_retry:  # the bend is still close ahead, so do not grow yet
+            next_s[2] = min(next_s[2], step_s)
+
+
+def _weights(job: Job, width: int) -> tuple[Array, Array]:
+    """What a miss in each column is worth in aims: with the terminals, and without."""
+    pack, layout, outer = job.pack, Layout(job.pack.size), np.zeros(width)
+    outer[SOC], outer[layout.temperature] = 1 / _SOC_PER_V, 1 / _K_PER_V
+    outer[layout.soc] = outer[SOC] / _CROWD
+    inner = outer / _CROWD / _AIM_V  # no row is interpolated from these either
+    inner[INNER] = 1 / _INNER_AIM_V
+    outer[layout.voltage] = outer[layout.ocv] = 1 / _CROWD
+    outer[layout.current] = pack.cell.least_ohm / _CROWD
+    outer[VOLTAGE], outer[CURRENT] = 1 / pack.series, job.deck.trip_ohm / pack.series
+    if not job.has_circuit:
+        outer[INNER] = 1
+    return outer / _AIM_V, inner

@@ -1,0 +1,88 @@
+"""A fast path for finely sampled current profiles: one time step for each row.
+
+It serves a cell whose voltage is linear in its current, with rows much closer together than its
+time constants. The trapezoidal rule is then already accurate, and needs no forecast.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from lfp_spice.arrays import Array
+from lfp_spice.battery.cell import TheveninCell
+from lfp_spice.battery.pack import Pack
+from lfp_spice.engines.contract import Limit, Load
+from lfp_spice.engines.layout import SOC, VOLTAGE, Layout
+from lfp_spice.engines.ngspice.messages import Job
+from lfp_spice.engines.row_times import RowTimes
+from lfp_spice.protocol.step import Mode
+
+_BLOCK_ROWS = 400
+_MAX_SHARE_OF_TAU = 0.02
+_MAX_SOC_STEP = 1e-3
+
+
+class Strides(NamedTuple):
+    time_s: list[float]
+    current_A: list[float]
+    low_V: float  # the voltage must stay within these, or the row is redone with care
+    high_V: float
+
+
+class StridePlanner:
+    def __init__(self, cell: TheveninCell) -> None:
+        self._longest_s = _MAX_SHARE_OF_TAU * cell.fastest_s
+        self._soc_per_As = 1 / (3600 * cell.capacity_Ah.bounds()[0])
+
+    @classmethod
+    def serving(cls, job: Job) -> "StridePlanner | None":
+        """A planner, if the job is of the kind that may stride."""
+        cell = job.pack.cell
+        if (
+            isinstance(cell, TheveninCell)
+            and job.pack == Pack(cell)
+            and not (job.has_circuit or job.max_step_s < np.inf)
+            and not (cell.hysteresis or cell.thermal or cell.temperature_factor or cell.knees)
+            and not any(curve.current_A for curve in cell.curves().values())
+        ):
+            return cls(cell)
+        return None
+
+    def plan(
+        self,
+        load: Load,
+        knot: int,
+        end_s: float,
+        row: Array,
+        limits: Sequence[Limit],
+        rows: RowTimes,
+    ) -> Strides | None:
+        """The profile's next rows after number `knot`, as far as they are safe to stride."""
+        time_s, current_A = (a[knot : knot + _BLOCK_ROWS] for a in (load.knots_s, load.values))
+        if load.mode is not Mode.CURRENT or len(time_s) < 3 or time_s[2] > end_s:
+            return None
+        layout, soc_room, low_V, high_V = Layout(1), np.inf, -1e6, 1e6
+        for limit in limits:
+            column = limit.columns.start
+            if column in (VOLTAGE, layout.voltage.start):
+                low_V = max(low_V, limit.threshold) if limit.side < 0 else low_V
+                high_V = min(high_V, limit.threshold) if limit.side > 0 else high_V
+            elif column in (SOC, layout.soc.start):
+                soc_room = min(soc_room, (limit.threshold - row[column]) * limit.side)
+            elif column != layout.temperature.start:
+                return None
+        step_s, size_A = np.diff(time_s), np.abs(current_A)
+        swing = step_s * np.maximum(size_A[:-1], size_A[1:]) * self._soc_per_As
+        safe = (step_s <= self._longest_s) & (swing <= _MAX_SOC_STEP) & (time_s[1:] <= end_s)
+        safe &= swing.cumsum() < soc_room
+        # A row between two of the profile's could not be interpolated well.
+        due_s = rows.peek(min(rows.due(time_s[-1]), 50 * _BLOCK_ROWS))
+        place = np.interp(due_s, time_s, np.arange(len(time_s), dtype=float))
+        safe[place[np.abs(place - place.round()) > 1e-6].astype(int)] = False
+        count = len(safe) if safe.all() else int(safe.argmin())
+        if not count:
+            return None
+        return Strides(
+            time_s[1 : count + 1].tolist(), current_A[1 : count + 1].tolist(), low_V, high_V
+        )

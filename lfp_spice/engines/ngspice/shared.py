@@ -1,0 +1,153 @@
+"""libngspice through PySpice, with a say in every time step. Only the worker imports this."""
+
+import collections
+import contextlib
+import logging
+import sys
+from collections.abc import Callable, Generator, Sequence
+from typing import Any
+
+import numpy as np
+from PySpice.Spice.NgSpice.Shared import NgSpiceShared, ffi
+
+from lfp_spice.arrays import Array
+from lfp_spice.engines.ngspice.corners import Corners
+from lfp_spice.engines.ngspice.locate import code_models
+
+# Yields the next time step. Receives whether the last was accepted, and ngspice's own proposal.
+Pacing = Generator[float, tuple[bool, float], None]
+
+logging.getLogger("PySpice").setLevel(logging.CRITICAL)
+
+
+class Ngspice(NgSpiceShared):  # type: ignore[misc]
+    def __init__(self, on_message: Callable[[str], None]) -> None:
+        self._on_message = on_message
+        self.inputs: dict[bytes, float] = collections.defaultdict(float)  # the external sources
+        self._names: dict[int, bytes] = {}  # of the sources, by address
+        self._pacing: Pacing | None = None
+        self._error: BaseException | None = None
+        self.corners = Corners([], 0.0)
+        super().__init__(send_data=False)
+        # PySpice leaves out the time-step callback, so register it on the same library.
+        self._library = ffi.dlopen(self.library_path)
+        inputs, names = self.inputs, self._names
+
+        def supply(value: Any, time_s: float, address: int, ident: int, user: int) -> int:
+            if address not in names:
+                names[address] = ffi.string(ffi.cast("char *", address))
+            value[0] = inputs[names[address]]
+            return 0
+
+        # Taking pointers as integers saves a third of the time of these very frequent calls.
+        self._supply = ffi.callback("int (double *, double, size_t, int, size_t)", supply)
+        self._sync = ffi.callback(
+            "int (double, double *, double, int, int, int, size_t)", self._pace
+        )
+        source, sync = (ffi.cast("void *", callback) for callback in (self._supply, self._sync))
+        self._library.ngSpice_Init_Sync(source, source, sync, ffi.NULL, ffi.NULL)
+        self.exec_command("set num_threads=1")
+
+    def exec_command(self, command: str, join_lines: bool = True) -> str:
+        """PySpice raises on any line of stderr. We judge a run by its log and its progress."""
+        with contextlib.suppress(NameError):  # the base of PySpice's errors
+            super().exec_command(command)
+        return str(self.stdout)
+
+    def send_char(self, message: str, ngspice_id: int) -> int:
+        self._on_message(message)
+        return 0
+
+    def has_code_models(self) -> bool:
+        """Where no start-up file loads them, as with Homebrew, look for them beside the library."""
+        if sys.platform != "linux" and not self._knows("spice2poly"):
+            for path in code_models(self.library_path):
+                self.exec_command(f'codemodel "{path.as_posix()}"')
+        return self._knows("spice2poly")
+
+    def _knows(self, device: str) -> bool:
+        return device in self._quietly("devhelp")
+
+    def listing_lines(self) -> list[str]:
+        """The loaded circuit, with its subcircuits and parameters worked out."""
+        return self._quietly("listing runnable").lower().split("\n")
+
+    def _quietly(self, command: str) -> str:
+        on_message, self._on_message = self._on_message, lambda message: None
+        answer = self.exec_command(command)
+        self._on_message = on_message
+        return answer
+
+    def load(self, deck: str, mode: str) -> None:
+        # Whatever the user's .spiceinit says.
+        self.exec_command(f"set ngbehavior={mode}" if mode else "unset ngbehavior")
+        with contextlib.suppress(NameError):
+            self.load_circuit(deck)
+
+    def run_paced(self, pacing: Pacing) -> None:
+        """Run the loaded circuit until `pacing` returns or ngspice gives up."""
+        self._pacing, self._error = pacing, None
+        next(pacing)
+        self.exec_command("run")
+        self._pacing = None
+        if self._error:
+            raise self._error
+
+    def unload(self) -> None:
+        """Without this, a later failed load would silently run this circuit again."""
+        for command in ("delete all", "destroy all", "remcirc"):
+            self.exec_command(command)
+        self.corners = Corners([], 0.0)
+        self.inputs.clear()
+        self._names.clear()
+
+    def _pace(
+        self, time_s: float, step_s: Any, old_s: float, redo: int, ident: int, place: int, user: Any
+    ) -> int:
+        if self._pacing and (redo or place == 0):  # about to try a step, anew or again
+            self.time_s = time_s
+            try:
+                proposed_s = step_s[0]
+                if not redo and time_s + proposed_s > self.corners.next_s:
+                    proposed_s = min(proposed_s, self.corners.until_s(time_s))
+                step_s[0] = self._pacing.send((not redo, proposed_s))
+            except BaseException as error:  # a callback would swallow it
+                self._pacing = None
+                self._error = None if isinstance(error, StopIteration) else error
+                step_s[0] = min(step_s[0], 1e-9)
+                self._library.ngSpice_Command(b"stop when time > 0")
+        return 0
+
+    def restart_integration(self, after_s: float) -> None:
+        """A breakpoint makes the next step backward Euler, which damps ringing after a jump."""
+        self._library.ngSpice_SetBkpt(self.time_s + after_s)
+
+    def has_point(self) -> bool:
+        vector = self._library.ngGet_Vec_Info(b"time")
+        return bool(vector != ffi.NULL and vector.v_length)
+
+    def vector_names(self) -> list[str]:
+        names = self._library.ngSpice_AllVecs(self._library.ngSpice_CurPlot())
+        found: list[str] = []
+        while names[len(found)] != ffi.NULL:
+            found.append(ffi.string(names[len(found)]).decode("utf-8", "replace"))
+        return found
+
+    def reader(self, differences: Sequence[tuple[str, str]]) -> Callable[[], Array]:
+        """A function that gives these differences of vectors at the last accepted point.
+
+        Under '.save none' each vector is one number at a fixed address, so memory stays flat
+        and numpy can gather thousands of them in a single call.
+        """
+        address = {}
+        for name in {name for pair in differences for name in pair}:
+            vector = self._library.ngGet_Vec_Info(name.encode())
+            if vector == ffi.NULL or vector.v_length != 1:
+                raise RuntimeError(f"cannot read '{name}'; lfp-spice needs ngspice 39 or later")
+            address[name] = int(ffi.cast("uintptr_t", vector.v_realdata))
+        first, last = min(address.values()), max(address.values())
+        memory = np.frombuffer(ffi.buffer(ffi.cast("char *", first), last - first + 8))
+        plus, minus = np.array(
+            [[(address[n] - first) // 8 for n in pair] for pair in differences]
+        ).T.copy()
+        return lambda: memory[plus] - memory[minus]

@@ -1,0 +1,208 @@
+"""The general integrator: four-stage Radau IIA collocation, of order 7 and L-stable.
+
+The stages are evaluated together as one array. In the eigenbasis of the method's matrix,
+Newton's correction is one more solve of the pack's network, with each cell's impedance at a
+complex frequency. So a step's cost is linear in the number of cells, however stiff they are.
+See Hairer and Wanner, Solving Ordinary Differential Equations II, doi:10.1007/978-3-642-05221-7.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from lfp_spice.arrays import Array
+from lfp_spice.engines.layout import CHARGE, ENERGY, TIME
+from lfp_spice.engines.reference.dynamics import Cells
+from lfp_spice.engines.reference.loaded import NUDGE_A, Flow, LoadedPack, Point, Stretch
+from lfp_spice.errors import SimulationError
+from lfp_spice.protocol.step import Mode
+
+_NODES = np.append(np.sort(np.roots([35, -45, 15, -1])), 1.0)
+_POWERS = np.arange(1, 5)
+_TO_POLYNOMIAL = np.linalg.inv(_NODES[:, None] ** _POWERS)  # from increments at the nodes
+_INTEGRATE = (_NODES[:, None] ** _POWERS / _POWERS) @ np.linalg.inv(
+    np.vander(_NODES, increasing=True)
+)
+_START_SLOPE, _END_SLOPE = _TO_POLYNOMIAL[0], _POWERS @ _TO_POLYNOMIAL
+_END_CURVATURE = (_POWERS * (_POWERS - 1)) @ _TO_POLYNOMIAL
+_SCAN = np.linspace(0.02, 0.95, 32)  # where in a step to look for a table's corner
+_SCAN_WEIGHTS = _SCAN[:, None] ** _POWERS @ _TO_POLYNOMIAL
+
+# The eigenvalues come in two conjugate pairs; one of each is enough.
+_values, _vectors = np.linalg.eig(_INTEGRATE)
+_upper = _values.imag > 0
+_EIGENVALUES = _values[_upper][:, None]
+_TO_MODES, _FROM_MODES = np.linalg.inv(_vectors)[_upper], 2 * _vectors[:, _upper]
+
+_DEFECT_TO_ERROR = 0.02  # from a wrong slope at the start, to the worst error inside the step
+_MAX_SOC_STEP = 0.05  # so that no limit is crossed and crossed back unseen
+# The error estimate can be blind to a table's corner, so it aims at a share of the tolerances.
+# Among many unequal cells there is no need: another one is always at a corner too.
+_WARY_SHARE, _CROWD = 0.1, 16
+_NUDGE = 1e-7
+
+
+class _Linearised(NamedTuple):
+    """Each cell's rates and voltage around the start of a step."""
+
+    rate: Array
+    decay: Array
+    rate_per_A: Array
+    volts_per_state: Array
+    slope_ohm: Array
+
+
+class Radau:
+    def __init__(self, loaded: LoadedPack) -> None:
+        self._loaded, self._is_held = loaded, loaded.load.mode is Mode.SOURCE
+        is_steady = len(loaded.load.knots_s) == 1 and not self._is_held
+        is_crowd = is_steady and loaded.pack.has_spread and loaded.pack.size >= _CROWD
+        self._tolerance = loaded.dynamics.tolerance * (1 if is_crowd else _WARY_SHARE)
+        self._step_s, self._bends = 30.0, loaded.dynamics.soc_bends
+        self._end_rate: Array | None = None
+        self._soc_acceleration = 0.0
+
+    def next(self, start: Point, end_s: float) -> Stretch:
+        """One step, to `end_s` or the load's next corner at the furthest."""
+        start_s, knots_s = start.rows[0, TIME], self._loaded.load.knots_s
+        if start_s < knots_s[-1]:
+            end_s = min(end_s, knots_s[knots_s.searchsorted(start_s, side="right")])
+        linear = self._linearise(start)
+        self._step_s = min(self._step_s, _MAX_SOC_STEP / (np.abs(linear.rate[0]).max() + 1e-30))
+        growth, ends_on_bend = 5.0, False
+        if (bend_s := start_s + self._forecast_bend_s(start, linear.rate)) < end_s:
+            end_s, ends_on_bend = bend_s, True
+        while self._step_s > max(1e-13, 2 * np.spacing(start_s)):
+            lands = start_s + 1.05 * self._step_s >= end_s
+            step_s = end_s - start_s if lands else self._step_s
+            time_s = start_s + step_s * _NODES
+            time_s[-1] = end_s if lands else time_s[-1]
+            solved = self._collocate(start, time_s, step_s, linear)
+            errors = self._errors(solved[0], step_s, linear.rate) if solved else np.array([100.0])
+            factor = 0.8 * (errors.max() + 1e-12) ** -0.2
+            if solved and errors.max() <= 1:
+                # A step cut short by a corner says little about the next one.
+                kept_s = self._step_s if lands else 0.0
+                self._step_s = max(kept_s, step_s * min(factor, growth))
+                if lands and ends_on_bend:  # the RC voltages will have to settle anew
+                    self._step_s = kept_s / 4
+                self._end_rate = (_END_SLOPE @ solved[0])[:, None] / step_s
+                self._soc_acceleration = _END_CURVATURE @ solved[0][0, :, 0] / step_s**2
+                return self._stretch(start, time_s, step_s, *solved)
+            if solved and (bend := self._bend(start, solved[0], int(errors.argmax()))):
+                end_s, ends_on_bend = start_s + bend * step_s, True
+            else:
+                self._step_s, growth = step_s * min(max(factor, 0.1), 0.5), 1.0
+        raise SimulationError(
+            "the reference solver's time step shrank to nothing. Check the cell's tables for "
+            "jumps, and that the load is one the battery can follow."
+        )
+
+    def _linearise(self, start: Point) -> _Linearised:
+        """By differences: the rates at a nudged current, the voltage at a nudged state."""
+        count = len(start.state)
+        current_A = start.rows[:, self._loaded.layout.current].repeat(count + 2, axis=0)
+        current_A[1] += NUDGE_A
+        state = start.state + _NUDGE * np.eye(count, count + 2, 2)[:, :, None]
+        cells = self._loaded.cells(start.rows[:, TIME], state)
+        drive, decay = (terms[:, :2] for terms in cells.relaxation(current_A))
+        rate, volts = drive - decay * start.state, cells.voltage_V(current_A)
+        return _Linearised(
+            rate=rate[:, :1],
+            decay=decay[:, :1],
+            rate_per_A=(rate[:, 1:] - rate[:, :1]) / NUDGE_A,
+            volts_per_state=(volts[2:, None] - volts[0]) / _NUDGE,
+            slope_ohm=np.abs(volts[0] - volts[1]) / NUDGE_A,
+        )
+
+    def _collocate(
+        self, start: Point, time_s: Array, step_s: float, linear: _Linearised
+    ) -> tuple[Array, Flow] | None:
+        """The state's increments at the nodes, or None if Newton's method does not settle."""
+        loaded, dynamics = self._loaded, self._loaded.dynamics_at(time_s)
+        gain = 1 / (1 + step_s * _EIGENVALUES * linear.decay)
+        state_per_A = gain * (step_s * _EIGENVALUES) * linear.rate_per_A
+        impedance_ohm = linear.slope_ohm - (linear.volts_per_state * state_per_A).sum(axis=0)
+
+        def newton(residual: Array, current_A: Array) -> tuple[Array, Array]:
+            """The correction to the state, and the currents that should go with it."""
+            modes = gain * (_TO_MODES @ residual)
+            if not loaded.knows_currents:
+                emf_V = (linear.volts_per_state * modes).sum(axis=0)
+                response_A = loaded.response_A(emf_V, impedance_ohm, start.rows[0])
+                modes += state_per_A * response_A
+                current_A = current_A + (_FROM_MODES @ response_A).real
+            return (_FROM_MODES @ modes).real, current_A
+
+        start_A, previous = start.rows[:, loaded.layout.current], np.inf
+        increments, current_A = newton(linear.rate * (step_s * _NODES[:, None]), start_A)
+        for _ in range(10):
+            state = start.state + increments
+            cells = Cells(dynamics, state)
+            flow = loaded.flow(time_s, cells, current_A)
+            drive, decay = cells.relaxation(flow.cell_A)
+            residual = (step_s * _INTEGRATE) @ (drive - decay * state) - increments
+            correction, current_A = newton(residual, flow.cell_A)
+            increments = increments + correction
+            size = (np.abs(correction) / self._tolerance).max()
+            if size < 0.1 or (size < 1 and size * size < 0.1 * previous < np.inf):
+                return increments, flow  # the next correction would be under a tenth
+            if (
+                previous < np.inf
+                and self._errors(increments, step_s, linear.rate).max() > 2 * size + 2
+            ):
+                return increments, flow  # bound to be rejected
+            if not size < 0.9 * previous:
+                break
+            previous = size
+        return None
+
+    def _errors(self, increments: Array, step_s: float, start_rate: Array) -> Array:
+        """Each cell's error in the step's polynomial, which also gives the rows, in tolerances."""
+        start_slope = (_START_SLOPE @ increments)[:, None]
+        defect = np.abs(start_slope - step_s * start_rate)
+        if self._end_rate is not None:  # a stiff variable magnifies round-off in `start_rate`
+            defect = np.minimum(defect, np.abs(start_slope - step_s * self._end_rate))
+        return np.asarray(_DEFECT_TO_ERROR * (defect / self._tolerance).max(axis=(0, 1)))
+
+    def _forecast_bend_s(self, start: Point, rate: Array) -> float:
+        """For a lone cell, about how long until its next corner. This saves a rejected step."""
+        if self._loaded.pack.size > 1 or self._end_rate is None or not (speed := rate.item(0)):
+            return np.inf
+        soc = start.state.item(0)
+        beyond = soc + 0.05 * speed * self._step_s  # a corner nearer than this is behind us
+        if not 0 <= (ahead := self._bends.searchsorted(beyond) - (speed < 0)) < len(self._bends):
+            return np.inf
+        steady_s = (self._bends[ahead] - soc) / speed
+        square = 1 + 2 * self._soc_acceleration * steady_s / speed
+        return float(2 * steady_s / (1 + square**0.5)) if square > 0 else np.inf
+
+    def _bend(self, start: Point, increments: Array, cell: int) -> float | None:
+        """How far into a rejected step this cell first met a corner of its tables, if it did."""
+        soc = start.state[0, 0, cell] + _SCAN_WEIGHTS @ increments[0, :, cell]
+        piece = self._bends.searchsorted(soc)
+        if not len(crossings := np.flatnonzero(np.diff(piece))):
+            return None
+        i = crossings[0]
+        bend = self._bends[min(piece[i : i + 2])]
+        return float(_SCAN[i] + (_SCAN[1] - _SCAN[0]) * (bend - soc[i]) / (soc[i + 1] - soc[i]))
+
+    def _stretch(
+        self, start: Point, time_s: Array, step_s: float, increments: Array, flow: Flow
+    ) -> Stretch:
+        loaded, first, state = self._loaded, start.rows[0], start.state + increments
+        if self._is_held:  # so that the current has Newton's last correction too
+            flow = loaded.flow(time_s, loaded.cells(time_s, state), flow.cell_A)
+        power = np.array([flow.current_A, flow.current_A * flow.voltage_V]).T
+        moved = (step_s / 3600 * _INTEGRATE) @ power
+
+        def at(when_s: Array) -> Point:
+            fraction = (when_s - first[TIME]) / step_s
+            weights = np.vander(fraction, 5, increasing=True)[:, 1:] @ _TO_POLYNOMIAL
+            state = start.state + weights @ increments
+            guess_A = flow.cell_A[np.minimum(_NODES.searchsorted(fraction), 3)]
+            totals = (first[[CHARGE, ENERGY]] + weights @ moved).T
+            return loaded.point(when_s, state, guess_A, totals)
+
+        rows = loaded.rows(time_s, state, flow, *(first[[CHARGE, ENERGY]] + moved).T)
+        return Stretch(np.concatenate([start.rows, rows]), Point(state[:, -1:], rows[-1:]), at)

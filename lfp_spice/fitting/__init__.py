@@ -1,1 +1,0 @@
-"""Identifying a Thevenin cell from measurements."""

@@ -1,0 +1,1 @@
+"""From a datasheet or measurements to a cell."""

@@ -1,0 +1,1 @@
+"""Finding a cell's constants."""

@@ -1,0 +1,89 @@
+"""From the fitted constants to tables, and to the fields of a `TheveninCell`.
+
+A block of constants has a row for each trial, so that many trials are worked out at once.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from lfp_spice.arrays import Array, rounded
+from lfp_spice.battery import typical
+from lfp_spice.battery.cell import Arrhenius, Hysteresis, Knees, Lag, RCPair, TemperatureFactor
+from lfp_spice.battery.curve import Curve
+from lfp_spice.identify.fitting import priors
+
+Constants = dict[str, Array]
+
+
+def ocv_V(level_V: Array, rises: Array) -> Array:
+    """At `typical.OCV_SOC`. It can only rise."""
+    risen_V = np.pad(np.exp(rises).cumsum(axis=1), ((0, 0), (1, 0)))
+    return np.asarray(level_V + risen_V - risen_V[:, priors.MIDDLE, None])
+
+
+def hysteresis_V(form: priors.Form, block: Array) -> Array:
+    """At `typical.HYSTERESIS_SOC`. The two branches meet at the voltage limits."""
+    volts = np.pad(np.exp(block), ((0, 0), (1, 1)), "edge")
+    volts[:, [0, -1]] *= np.logical_not(form.at_limits)
+    return volts
+
+
+def lag_depths(block: Array) -> Array:
+    """At `typical.LAG_SOC`."""
+    return np.asarray(np.exp(block[:, [1, 1, 2, 2, 3, 3]]))
+
+
+def _curve(soc: Array, values: Array, digits: int = 4) -> Curve:
+    return Curve.table(soc, values, digits)
+
+
+def _law(block: Array) -> Arrhenius:
+    (activation,), (floor,) = rounded(np.exp(block[:, 0])), rounded(priors.fraction(block[:, 1]))
+    return Arrhenius(activation_J_per_mol=min(activation, 2e5), floor=floor)
+
+
+def cell_fields(form: priors.Form, c: Constants, limits_V: tuple[float, float]) -> dict[str, Any]:
+    volts = ocv_V(c["ocv level"], c["ocv rises"])[0]
+    volts[[0, -1]] = np.where(form.at_limits, limits_V, volts[[0, -1]])  # exactly, not just nearly
+    saturation_V = rounded(np.exp(c["saturation"]))[0] if form.has_saturation else None
+    pairs = [
+        RCPair(
+            r_ohm=_curve(priors.OHM_SOC, np.exp(c[f"pair {k}"])),
+            tau_s=Curve(values=rounded(np.exp(c[f"tau {k}"]))[0]),
+            saturation_V=saturation_V if k == form.pairs - 1 else None,
+        )
+        for k in range(form.pairs)
+    ]
+    fields: dict[str, Any] = {
+        "ocv_V": _curve(typical.OCV_SOC, volts, 6),
+        "r0_ohm": _curve(priors.OHM_SOC, np.exp(c["r0"])),
+        "rc": tuple(sorted(pairs, key=lambda pair: pair.fastest_s)),
+    }
+    if form.has_hysteresis:
+        fields["hysteresis"] = Hysteresis(
+            magnitude_V=_curve(typical.HYSTERESIS_SOC, hysteresis_V(form, c["hysteresis"])),
+            rate=rounded(np.exp(c["hysteresis rate"]))[0],
+        )
+    if form.has_knees:
+        blocks = sorted((c[f"lag {k}"] for k in range(len(typical.LAGS))), key=lambda b: b[0, 0])
+        fields["knees"] = Knees(
+            lag=tuple(
+                Lag(
+                    tau_s=rounded(np.exp(block))[0],
+                    soc_at_1C=_curve(typical.LAG_SOC, np.minimum(lag_depths(block), 1)),
+                    rate_exponent=rounded(priors.fraction(block))[4],
+                )
+                for block in blocks
+            ),
+            after_charge=_curve(1 - typical.ADDED_SOC[::-1], np.exp(c["after charge"][:, ::-1])),
+            after_discharge=_curve(typical.ADDED_SOC, np.exp(c["after discharge"])),
+        )
+    if form.has_temperatures:
+        fields["temperature_factor"] = TemperatureFactor(
+            reference_C=typical.REFERENCE_C,
+            r0=_law(c["r0 law"]),
+            rc=_law(c["rc law"]),
+            knees=_law(c["knees law"]) if form.has_knees else None,
+        )
+    return fields

@@ -1,0 +1,180 @@
+"""`datasheet_cell`: the typical cell, set to the few figures that a datasheet gives."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+from msgspec.structs import replace
+
+from lfp_spice.battery import typical
+from lfp_spice.battery.cell import TheveninCell, checked_name
+from lfp_spice.battery.curve import Curve
+from lfp_spice.errors import InputError
+from lfp_spice.files.text import PathLike
+from lfp_spice.simulation.result import Result
+from lfp_spice.simulation.simulate import simulate
+
+DC_PULSE_S = 10.0
+RATED_C_RATE = 0.5
+_C_RATES, _AMBIENTS_C = (0.2, 0.5, 1.0, 2.0), (-20.0, -10.0, 0.0, 25.0, 45.0)
+_CHAMBER_COOLING = 3.0  # a fan gives about 30 W/(m2*K), and still air 10
+
+# A figure outside these ranges is in the wrong unit.
+_OHM_AH = (0.002, 2.0)
+_MASS_OVER_TYPICAL = (0.2, 10.0)
+_LOWER_LIMITS_V, _UPPER_LIMITS_V = (1.5, 3.0), (3.4, 4.25)
+
+
+class Figure(NamedTuple):
+    name: str
+    unit: str
+    given: float | None
+    model: float
+    basis: str
+
+
+@dataclass(frozen=True, eq=False)
+class Datasheet:
+    """A cell beside the figures that it was given."""
+
+    cell: TheveninCell
+    given: dict[str, Any]  # the arguments of `datasheet_cell`
+
+    @cached_property
+    def by_rate(self) -> dict[float, Result]:
+        return {rate: _discharge(self.cell, rate, typical.REFERENCE_C) for rate in _C_RATES}
+
+    @cached_property
+    def by_ambient(self) -> dict[float, Result]:
+        return {C: _discharge(self.cell, RATED_C_RATE, C) for C in _AMBIENTS_C}
+
+    @property
+    def figures(self) -> list[Figure]:
+        """Each as the cell shows it in a simulation."""
+        cell, pulse_s = self.cell, self.given.get("dc_pulse_s", DC_PULSE_S)
+        assert cell.thermal
+        rated_Ah = self.by_rate[RATED_C_RATE].steps[0].charge_Ah
+        mass_kg = cell.thermal.heat_capacity_J_per_K / typical.J_PER_KG_K
+        pulse = f"1C for {pulse_s:g} s, from 50 % SOC"
+        rows = [
+            ("capacity_Ah", "Capacity", "Ah", rated_Ah, f"{RATED_C_RATE}C, from full"),
+            ("ac_ohm", "AC resistance", "Ohm", cell.least_ohm, "1 kHz"),
+            ("dc_ohm", "DC resistance", "Ohm", _pulse_ohm(cell, pulse_s), pulse),
+            ("mass_kg", "Mass", "kg", mass_kg, f"{typical.J_PER_KG_K:g} J/(kg K)"),
+            ("min_voltage_V", "Lower limit", "V", cell.min_voltage_V, "at 0 % SOC"),
+            ("max_voltage_V", "Upper limit", "V", cell.max_voltage_V, "at 100 % SOC"),
+        ]
+        return [Figure(name, unit, self.given.get(key), *rest) for key, name, unit, *rest in rows]  # type: ignore[arg-type]
+
+    def summary(self) -> dict[str, Any]:
+        """The figures, as `--json` prints them."""
+        return {"name": self.cell.name, "figures": [figure._asdict() for figure in self.figures]}
+
+    def plot(self, path: PathLike | None = None) -> Any:
+        """Draw discharges at several rates and temperatures, and return the matplotlib figure."""
+        from lfp_spice.plots.discharges import discharges_figure
+        from lfp_spice.plots.style import saved
+
+        by_rate = {f"{rate:g}C": result for rate, result in self.by_rate.items()}
+        by_ambient = {f"{C:g} \xb0C": result for C, result in self.by_ambient.items()}
+        panels = {"At 25 \xb0C": by_rate, f"At {RATED_C_RATE}C": by_ambient}
+        return saved(
+            discharges_figure(f"{self.cell.description}\nin a fan-cooled chamber", panels), path
+        )
+
+
+def datasheet_cell(
+    capacity_Ah: float,
+    *,
+    ac_ohm: float | None = None,
+    dc_ohm: float | None = None,
+    mass_kg: float | None = None,
+    min_voltage_V: float | None = None,
+    max_voltage_V: float | None = None,
+    dc_pulse_s: float = DC_PULSE_S,
+    name: str | None = None,
+) -> TheveninCell:
+    """A typical cell that has these figures at 25 degC. What is left as None stays typical.
+
+    `dc_ohm` is the drop after `dc_pulse_s` of 1C from 50 % SOC, over the current.
+    """
+    low_V = _checked("lower limit", min_voltage_V, "V", _LOWER_LIMITS_V, "Give one cell's")
+    high_V = _checked("upper limit", max_voltage_V, "V", _UPPER_LIMITS_V, "Give one cell's")
+    _checked("pulse", dc_pulse_s, "s", (1, 60), "Give its length in seconds")
+    limits_V = low_V or typical.LIMITS_V[0], high_V or typical.LIMITS_V[1]
+    cell = typical.typical_cell(capacity_Ah, limits_V)
+    ohms = _OHM_AH[0] / capacity_Ah, _OHM_AH[1] / capacity_Ah
+    usual_kg = typical.typical_mass_kg(capacity_Ah)
+    masses_kg = _MASS_OVER_TYPICAL[0] * usual_kg, _MASS_OVER_TYPICAL[1] * usual_kg
+    given = []
+    if mass_kg := _checked("mass", mass_kg, "kg", masses_kg, "Write 500 g as 0.5"):
+        cell = replace(cell, thermal=typical.typical_thermal(mass_kg))
+        given.append(f"{mass_kg:g} kg")
+    if ac_ohm := _checked("AC resistance", ac_ohm, "Ohm", ohms, "Write 0.25 mOhm as 0.25e-3"):
+        cell = replace(cell, r0_ohm=Curve(values=ac_ohm))
+        given.append(f"{1e3 * ac_ohm:g} mOhm AC")
+    if dc_ohm := _checked("DC resistance", dc_ohm, "Ohm", ohms, "Write 0.4 mOhm as 0.4e-3"):
+        cell = _with_dc_ohm(cell, dc_ohm, dc_pulse_s, is_r0_given=bool(ac_ohm))
+        given.append(f"{1e3 * dc_ohm:g} mOhm DC")
+    if given:
+        cell = replace(cell, description=f"{cell.description}, set to {', '.join(given)}")
+    return cell if name is None else replace(cell, name=checked_name(name))
+
+
+def _checked(
+    what: str, value: float | None, unit: str, usual: tuple[float, float], remedy: str
+) -> float | None:
+    if value is not None and not usual[0] <= value <= usual[1]:
+        raise InputError(
+            f"The {what} is {value:g} {unit}, but for this LFP cell it lies between "
+            f"{usual[0]:.3g} and {usual[1]:.3g} {unit}. {remedy}."
+        )
+    return None if value is None else float(value)
+
+
+def _discharge(cell: TheveninCell, c_rate: float, ambient_C: float) -> Result:
+    """In a climate chamber, as a datasheet's curves are taken."""
+    assert cell.thermal
+    K_per_W = cell.thermal.resistance_K_per_W / _CHAMBER_COOLING
+    cell = replace(cell, thermal=replace(cell.thermal, resistance_K_per_W=K_per_W))
+    step = f"Discharge at {c_rate}C"
+    return simulate(cell, step, ambient_C=ambient_C, engine="reference", period_s=2 / c_rate)
+
+
+def _pulse_ohm(cell: TheveninCell, pulse_s: float) -> float:
+    steps = ["Rest for 1 s", f"Discharge at 1C for {pulse_s} s"]
+    volts = simulate(cell, steps, soc=0.5, engine="reference", limits=False).voltage_V
+    return float(volts[0] - volts[-1]) / cell.rated_Ah
+
+
+def _with_dc_ohm(
+    cell: TheveninCell, dc_ohm: float, pulse_s: float, is_r0_given: bool
+) -> TheveninCell:
+    """Cells differ in their fast resistance. So R0 takes the change, or else the fastest pair.
+
+    Only a cell that is better than typical has all its pairs scaled, with R0 if that is free.
+    """
+
+    def scaled(curve: Curve, factor: float) -> Curve:
+        return Curve.constant(factor * curve.grid, 6)
+
+    def trial(factor: float) -> TheveninCell:
+        factors = [factor if is_r0_given else min(factor, 1), min(factor, 1), min(factor, 1)]
+        pairs = tuple(
+            replace(pair, r_ohm=scaled(pair.r_ohm, by))
+            for pair, by in zip(cell.rc, factors, strict=True)
+        )
+        r0_ohm = cell.r0_ohm if is_r0_given else scaled(cell.r0_ohm, factor)
+        return replace(cell, rc=pairs, r0_ohm=r0_ohm)
+
+    low, high = 1e-3, 1e3
+    if dc_ohm < (least_ohm := _pulse_ohm(trial(low), pulse_s)):
+        raise InputError(
+            f"The DC resistance is {dc_ohm:g} Ohm, but it includes the AC resistance, so it is at "
+            f"least {least_ohm:.3g} Ohm. Check both, or give only one."
+        )
+    while high > 1.0001 * low:
+        middle = math.sqrt(low * high)
+        low, high = (middle, high) if _pulse_ohm(trial(middle), pulse_s) < dc_ohm else (low, middle)
+    return trial(low)

@@ -1,0 +1,206 @@
+"""`fit`: from measurements of one cell to a model of it, with its error on each of them."""
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import msgspec
+import numpy as np
+
+from lfp_spice.arrays import rounded
+from lfp_spice.battery.cell import Cell, Coverage, TheveninCell, checked_name
+from lfp_spice.battery.cell_file import save_cell
+from lfp_spice.battery.curve import Curve
+from lfp_spice.battery.pack_file import load_pack
+from lfp_spice.errors import InputError, suggest, warn
+from lfp_spice.files.text import PathLike
+from lfp_spice.identify.fitting.account import account, gaps
+from lfp_spice.identify.fitting.first_look import first_look
+from lfp_spice.identify.fitting.inputs import Current, Data, for_each, of_one_cell, read_all
+from lfp_spice.identify.fitting.survey import Survey, Test
+from lfp_spice.identify.measurement.reader import Measurement
+from lfp_spice.identify.measurement.validation import Validation, Validations, validate
+from lfp_spice.protocol.amounts import checked_ambient_C, parse_soc
+from lfp_spice.simulation.session import Progress
+
+METHODS, MODELS = ("least-squares", "relaxation"), ("thevenin", "lynch")
+MAX_RC_PAIRS = 6
+_STAND_IN = "100Ah"  # a pack's wiring does not depend on its cell
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    cell: Cell
+    validations: tuple[Validation, ...]  # the cell against each of its inputs
+    kinds: tuple[str, ...]  # what each input was taken to be
+    notes: tuple[str, ...]
+    measured: tuple[str, ...] = ()  # the parts of the cell that the data showed
+    assumed: tuple[str, ...] = ()  # and those that it could not
+
+    def save(self, path: PathLike) -> None:
+        save_cell(self.cell, path)
+
+    def summary(self) -> dict[str, Any]:
+        """The figures, as `--json` prints them."""
+        tests = zip(self.kinds, self.validations, strict=True)
+        return {
+            "capacity_Ah": self.cell.usable_Ah,
+            "coverage": msgspec.to_builtins(self.cell.coverage),
+            "tests": [{"kind": kind} | validation.summary() for kind, validation in tests],
+            "measured": list(self.measured),
+            "assumed": list(self.assumed),
+            "notes": list(self.notes),
+        }
+
+    def plot(self, path: PathLike | None = None) -> Any:
+        """Draw each input with the model and the residual, and return the matplotlib figure."""
+        return Validations(self.validations).plot(path)
+
+
+def fit(
+    data: Data | Iterable[Data],
+    *,
+    method: str = "least-squares",
+    model: str = "thevenin",
+    name: str = "fitted",
+    rc_pairs: int | None = None,
+    hysteresis: bool | None = None,
+    knees: bool | None = None,
+    capacity_Ah: float | None = None,
+    rated_Ah: float | None = None,
+    soc: float | str | Mapping[str, float | str] | None = None,
+    ambient_C: float | Mapping[str, float] | None = None,
+    current: Current = None,
+    pack: PathLike | None = None,
+    t2_s: float = 60.0,
+    t3_s: float = 600.0,
+    progress: Progress | None = None,
+) -> Fit:
+    """Fit a cell to one test or several. What is left as None comes from the data.
+
+    `soc`, `ambient_C` and `current` are one value for all tests, or a dict by file name. With
+    `pack`, a size or a pack file, the data is the whole battery's and the capacities one cell's.
+    `t2_s` and `t3_s` end the two windows of the relaxation method.
+    """
+    model = str(model).lower()
+    _check_options(method, model, rc_pairs, bool(hysteresis or knees), t2_s, t3_s)
+    for key, value in (("capacity", capacity_Ah), ("rated capacity", rated_Ah)):
+        if value is not None and not 0 < value < math.inf:
+            raise InputError(f"The {key} is {value} Ah. Give a positive number.")
+    checked_name(name)
+    measurements = read_tests(data, current, rated_Ah or capacity_Ah, pack)
+    if pack is not None:
+        measurements = of_one_cell(measurements, load_pack(_STAND_IN, pack))
+    socs: list[float | str | None] = for_each(measurements, soc)
+    ambients_C = for_each(measurements, ambient_C)
+    tests = [
+        Test(d, checked_ambient_C(d.ambient(C)[0]), None if start is None else parse_soc(start))
+        for d, start, C in zip(measurements, socs, ambients_C, strict=True)
+    ]
+    found = first_look(tests, capacity_Ah)
+    notes = [*_not_one_cell(found, pack, model), *found.notes]
+    common = partial(_common_fields, name, method, rated_Ah or capacity_Ah)
+    report = progress or (lambda fraction, words: None)
+
+    # These load scipy, which takes longer than a whole simulation.
+    from lfp_spice.identify.fitting.lynch import fit_lynch
+    from lfp_spice.identify.fitting.relaxation import fit_relaxation
+    from lfp_spice.identify.fitting.thermal import fit_thermal
+    from lfp_spice.identify.fitting.thevenin import Parts, fit_thevenin
+
+    def fitting(part: float) -> None:
+        report(0.8 * part, "fitting")
+
+    cell: Cell
+    if method == "relaxation":
+        fields = common(found) | fit_relaxation(found, t2_s, t3_s)
+        cell = TheveninCell(capacity_Ah=Curve.constant(found.capacity_Ah, 6), **fields)
+        node = fit_thermal(cell, tests, [found.soc(test) for test in tests])
+        cell = msgspec.structs.replace(cell, thermal=node)
+    elif model == "lynch":
+        cell, found = fit_lynch(found, common, rated_Ah, fitting)
+    else:
+        parts = Parts(rc_pairs, hysteresis, knees)
+        cell, found = fit_thevenin(found, common, rated_Ah, parts, fitting)
+    validations = []
+    for done, (test, stated_C) in enumerate(zip(tests, ambients_C, strict=True)):
+        report(0.8 + 0.2 * done / len(tests), "replaying the tests")
+        validations.append(validate(cell, test.data, soc=test.stated_soc, ambient_C=stated_C))
+    kinds = tuple(test.kind(found.capacity_Ah) for test in tests)
+    notes += gaps(cell, found)
+    return Fit(cell, tuple(validations), kinds, tuple(notes), *account(cell, found))
+
+
+def read_tests(
+    data: Data | Iterable[Data],
+    current: Current,
+    cell_Ah: float | None,
+    pack: PathLike | None,
+    **reading: Any,
+) -> list[Measurement]:
+    """The whole battery's, whose capacity is behind any C-rate in the files."""
+    parallel = 1 if pack is None else load_pack(_STAND_IN, pack).parallel
+    return read_all(data, current, cell_Ah and cell_Ah * parallel, **reading)
+
+
+def _check_options(
+    method: str, model: str, rc_pairs: int | None, has_extras: bool, t2_s: float, t3_s: float
+) -> None:
+    for what, chosen, choices in (("method", method, METHODS), ("model", model, MODELS)):
+        if chosen not in choices:
+            raise InputError(f"Unknown {what} '{chosen}'. {suggest(chosen, choices)}")
+    if rc_pairs is not None and rc_pairs not in range(MAX_RC_PAIRS + 1):
+        raise InputError(f"Cannot fit {rc_pairs} RC pairs. Choose 0 to {MAX_RC_PAIRS}.")
+    if method == "relaxation" and (rc_pairs not in (None, 2) or has_extras):
+        raise InputError(
+            "Relaxation gives two RC pairs, no hysteresis and no knees. Use least-squares."
+        )
+    if model == "lynch" and (method == "relaxation" or rc_pairs not in (None, 1) or has_extras):
+        raise InputError(
+            "The Lynch cell has one RC pair and no options, and is fitted by least squares. Drop "
+            "them, or use --model thevenin."
+        )
+    if not 0 < t2_s < t3_s:
+        raise InputError(f"t2 is {t2_s:g} s and t3 is {t3_s:g} s. Give 0 < t2 < t3.")
+
+
+def _not_one_cell(found: Survey, pack: PathLike | None, model: str) -> list[str]:
+    """Such data can still be fitted as it stands, though not from the typical cell."""
+    if found.is_lfp:
+        return []
+    if pack is not None:
+        raise InputError(
+            f"Divided by --pack {pack}, this data is not of one LFP cell: {found.objection}. "
+            "Correct --pack."
+        )
+    problem = f"This data is not of one LFP cell: {found.objection}."
+    if model == "lynch":
+        raise InputError(f"{problem} The Lynch model is of one LFP cell alone.")
+    warn(note := f"{problem} It is fitted as it stands.")
+    return [note]
+
+
+def _common_fields(name: str, method: str, rated_Ah: float | None, found: Survey) -> dict[str, Any]:
+    def extent(arrays: Iterable[Any]) -> tuple[float, float]:
+        values = np.concatenate(list(arrays))
+        low, high = rounded([values.min(), values.max()])
+        return low, high
+
+    tests = found.tests
+    span_Ah = found.capacity_Ah if np.ptp(found.soc_range) < 0.95 else np.ptp(found.widest.drawn_Ah)
+    return {
+        "name": name,
+        "description": f"Fitted by {method.replace('-', ' ')}",
+        "source": ", ".join(dict.fromkeys(Path(test.data.file).name for test in tests)),
+        "rated_Ah": rated_Ah or rounded(span_Ah, 3)[0],
+        "min_voltage_V": found.limits_V[0],
+        "max_voltage_V": found.limits_V[1],
+        "coverage": Coverage(
+            soc=extent([np.round(found.soc_range, 4)]),
+            current_A=extent(test.data.current_A for test in tests),
+            temperature_C=extent(test.temperature_C for test in tests),
+        ),
+    }

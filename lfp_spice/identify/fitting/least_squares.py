@@ -1,0 +1,199 @@
+"""Least squares over whole traces, from the typical cell to the one that the tests demand."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from lfp_spice.arrays import Array, rms
+from lfp_spice.identify.fitting import constants, penalties
+from lfp_spice.identify.fitting.constants import Constants
+from lfp_spice.identify.fitting.evidence import CUTOFF_ERROR_V, Evidence
+from lfp_spice.identify.fitting.priors import Form, Prior, priors
+from lfp_spice.identify.fitting.response import CONTACT, HELD, STRETCH, TOP, Response
+from lfp_spice.identify.fitting.survey import Survey
+from lfp_spice.identify.measurement.start import start_hysteresis
+
+_ROWS, _LEAST_ROWS = 12_000, 1200  # scored, in all tests together and in each
+_SPREADS = (0.05, 0.1, 0.03)  # of a test's place, its capacity and its contact resistance
+_TAKEN_FULL_SPREAD = 0.0003  # of its place, if it is taken to start full
+
+# A model's own error lasts from row to row, so a test is worth only this many independent rows.
+_INDEPENDENT_ROWS = 200
+_OUTLIER = 4.0  # misses beyond this many usual errors count linearly, not squared
+_WORST_MISS = 3.0  # a fit that stays further off is held back by its priors, so weigh data no less
+_LEAST_MISS = 0.3  # on constant currents alone, where a close fit proves nothing
+_CUTOFF_WEIGHT, _HOLD_WEIGHT = 0.02, 25.0  # beside a weight of 1 for all of a test's rows
+_FAR_K = 10.0  # rows count half at this distance from the middle temperature of the tests
+
+_LEAST_FALL = 0.85  # of the misfit in a round, for another to be worth its time
+_ROUNDS, _STEPS, _TRIES, _NUDGE = 16, 25, 12, 1e-6
+
+Report = Callable[[float], None]
+
+
+def _nearing(report: Report, rounds_done: int, part: float) -> None:
+    """How many rounds there will be is not known, so each takes half of what is left."""
+    report(1 - 0.5 ** (rounds_done + part))
+
+
+class LeastSquares:
+    """The unknowns are the cell's blocks of constants, and then each test's own."""
+
+    def __init__(self, survey: Survey, form: Form) -> None:
+        self._survey, self._form, Ah, ohm = survey, form, survey.capacity_Ah, survey.typical_ohm
+        most_rows = max(_ROWS // len(survey.tests), _LEAST_ROWS)
+        self._tests = [Evidence(test, survey, most_rows) for test in survey.tests]
+        blocks = priors(form, survey)
+        self._priors = {name: prior for name, prior in blocks.items() if np.any(prior.spread)}
+        self._assumed = {name: blocks[name].usual[None] for name in blocks.keys() - self._priors}
+        self._shared, self._own = list(self._priors), [f"test {i}" for i in range(len(self._tests))]
+        self._responses = []
+        for name, seen, test in zip(self._own, self._tests, survey.tests, strict=True):
+            self._responses.append(Response(seen, form, Ah, ohm, start_hysteresis(test.soc)))
+            usual = np.append(min(survey.soc(test).max(), 1), np.zeros(2 + len(seen.tents)))
+            spread = np.append(_SPREADS, np.ones(len(seen.tents)))
+            spread[TOP] = _TAKEN_FULL_SPREAD if survey.is_taken_full(test) else spread[TOP]
+            self._priors[name] = Prior(usual, spread)
+        self._usual, self._has_moved = self._priors, False
+        self._x = np.concatenate([prior.usual for prior in self._priors.values()])
+        ends = np.cumsum([len(prior.usual) for prior in self._priors.values()])
+        self._places = dict(zip(self._priors, np.split(np.arange(ends[-1]), ends), strict=False))
+        # Steps are damped in these units, so that a test's place on a steep knee moves gently.
+        self._damping = np.full(len(self._x), 10.0)
+        for name in ("ocv level", *self._own):
+            self._damping[self._places[name][:2]] = 1e4
+
+    def solve(self, least_gain: float, report: Report) -> None:
+        """Weigh the data and fit it, and again for as long as that clearly cuts the misfit."""
+        before = np.inf
+        for done in range(_ROUNDS):
+            variance, lasting_share = self._misfit()
+            if self._has_moved:
+                variance = min(variance, _WORST_MISS**2 / _INDEPENDENT_ROWS)
+            if variance > _LEAST_FALL * before:
+                return
+            self._priors = {name: self._adapted(name, lasting_share) for name in self._usual}
+            self._descend(self._weights(variance), least_gain, partial(_nearing, report, done))
+            before, self._has_moved = variance, True
+
+    def _adapted(self, name: str, lasting_share: float) -> Prior:
+        """A prior for data whose misfit is mostly noise. With a share of 1, it is the usual one."""
+        prior = self._usual[name]
+        if name.endswith("law"):  # there is no model error for the law to make up for
+            return prior._replace(spread=prior.spread / lasting_share)
+        if name in self._own:  # nor do the tests' contacts differ
+            is_contact = np.arange(len(prior.usual)) == CONTACT.start
+            return prior._replace(spread=prior.spread * np.where(is_contact, lasting_share, 1))
+        if name.startswith(("r0", "pair")) and prior.roughness is not None:
+            steps = rms(np.diff(self._x[self._places[name]]) / prior.roughness)  # level stays level
+            return prior._replace(roughness=prior.roughness * np.clip(steps, lasting_share, 1))
+        return prior
+
+    def _descend(self, weights: list[Array], least_gain: float, report: Report) -> None:
+        """Levenberg and Marquardt's method, until two steps in a row gain less than this share.
+
+        scipy's would need the whole Jacobian at once, which grows as the square of the tests.
+        """
+        cost, damping, stalls = self._cost(self._x, weights), 3.0, 0
+        for step in range(_STEPS):
+            report(step / _STEPS)
+            (curvature, gradient), before = self._normal_equations(weights), cost
+            for _ in range(_TRIES):
+                x = self._x - np.linalg.solve(
+                    curvature + np.diag(damping * self._damping), gradient
+                )
+                if (trial := self._cost(x, weights)) < cost:
+                    self._x, cost, damping = x, trial, damping / 3
+                    break
+                damping *= 4
+            stalls = stalls + 1 if before - cost < least_gain * cost else 0
+            if stalls == 2:
+                return
+
+    def set_temperatures(self, temperatures_C: list[Array]) -> None:
+        for response, test, row_C in zip(self._responses, self._tests, temperatures_C, strict=True):
+            response.set_temperature(test.thinned(row_C))
+
+    def fields(self) -> dict[str, Any]:
+        """The electrical fields of a `TheveninCell`."""
+        return constants.cell_fields(self._form, self._blocks(self._x), self._survey.limits_V)
+
+    @property
+    def capacity_Ah(self) -> float:
+        """The mean of the tests'."""
+        stretches = [self._x[self._places[name]][STRETCH] for name in self._own]
+        return self._survey.capacity_Ah / float(np.exp(np.mean(stretches)))
+
+    def socs(self) -> list[Array]:
+        """Each test's SOC at each of its rows."""
+        owns = [self._x[self._places[name]] for name in self._own]
+        return [
+            own[TOP] - test.depth_Ah / self._survey.capacity_Ah * np.exp(own[STRETCH])
+            for own, test in zip(owns, self._survey.tests, strict=True)
+        ]
+
+    def _blocks(self, x: Array) -> Constants:
+        return self._assumed | {name: np.atleast_2d(x)[:, at] for name, at in self._places.items()}
+
+    def _misses(self, i: int, c: Constants, is_base: bool = False) -> Array:
+        """A test's voltages and cut-offs in units of their usual error, and its held currents."""
+        test, own = self._tests[i], c[self._own[i]]
+        miss_V = self._responses[i].voltage_V(c, own, is_base) - test.measured_V
+        misses = np.hstack([miss_V / test.error_V, miss_V[:, test.cutoffs] / CUTOFF_ERROR_V])
+        misses *= np.sqrt(2 / (1 + np.sqrt(1 + (misses / _OUTLIER) ** 2)))
+        held = own[:, HELD] * test.tent_weights
+        return np.hstack([misses, np.broadcast_to(held, (len(misses), held.shape[1]))])
+
+    def _nudged(self, i: int, c: Constants, name: str) -> Array:
+        """A row of misses for each constant of the block, even if the test cannot feel them."""
+        misses = self._misses(i, c | {name: c[name] + _NUDGE * np.eye(c[name].size)})
+        return np.broadcast_to(misses, (c[name].size, misses.shape[1]))
+
+    def _misfit(self) -> tuple[float, float]:
+        """The variance of a usual test's mean miss, and how much of the misfit is not noise."""
+        c, variances, shares = self._blocks(self._x), [], []
+        for i, test in enumerate(self._tests):
+            misses = self._misses(i, c, is_base=True)[0, : len(test.share)]
+            lasting = max(test.share[1:] @ (misses[1:] * misses[:-1]), 0)  # noise averages out
+            least = 1e-6 if self._survey.shows_dynamics else _LEAST_MISS**2
+            noise = test.share**2 @ np.maximum(misses**2, least)
+            variances.append(max(lasting, least) / _INDEPENDENT_ROWS + noise)
+            shares.append(lasting / (test.share @ misses**2 + 1e-9))
+        return float(np.median(variances)), float(np.clip(2 * np.median(shares), 0.05, 1))
+
+    def _weights(self, variance: float) -> list[Array]:
+        """The data counts for as much as the model has proved able to follow it."""
+        variance *= np.sqrt(len(self._tests))  # tests share their errors too
+        tests_C = np.array([test.temperature_C.mean() for test in self._tests])
+        weights = []
+        for test, far in zip(self._tests, (tests_C - np.median(tests_C)) / _FAR_K, strict=True):
+            marks = [_CUTOFF_WEIGHT] * len(test.cutoffs) + [_HOLD_WEIGHT] * len(test.tents)
+            weights.append(np.sqrt(np.append(test.share / (1 + far**2), marks) / variance))
+        return weights
+
+    def _penalties(self, x: Array) -> Array:
+        c = self._blocks(x)
+        departures = [prior.departures(c[name]) for name, prior in self._priors.items()]
+        scale = penalties.scale_of_soc(self._survey, self._form, c, [c[name] for name in self._own])
+        return np.hstack(departures + penalties.unsoundness(self._survey, self._form, c) + scale)
+
+    def _cost(self, x: Array, weights: list[Array]) -> float:
+        c = self._blocks(x)
+        with np.errstate(all="ignore"):  # a wild trial is simply rejected
+            misses = [w * self._misses(i, c, is_base=True)[0] for i, w in enumerate(weights)]
+            return float(np.sum(np.concatenate([self._penalties(x)[0], *misses]) ** 2))
+
+    def _normal_equations(self, weights: list[Array]) -> tuple[Array, Array]:
+        c, paid = self._blocks(self._x), self._penalties(self._x)[0]
+        slopes = (self._penalties(self._x + _NUDGE * np.eye(len(self._x))) - paid) / _NUDGE
+        curvature, gradient = slopes @ slopes.T, slopes @ paid
+        for i, weight in enumerate(weights):
+            misses, names = self._misses(i, c, is_base=True)[0], [*self._shared, self._own[i]]
+            nudged = np.vstack([self._nudged(i, c, name) for name in names])
+            slopes = (nudged - misses) * (weight / _NUDGE)
+            places = np.concatenate([self._places[name] for name in names])
+            curvature[np.ix_(places, places)] += slopes @ slopes.T
+            gradient[places] += slopes @ (weight * misses)
+        return curvature, gradient

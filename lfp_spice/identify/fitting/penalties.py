@@ -1,0 +1,62 @@
+"""What a fit pays for besides its misses: straying from the usual cell, or from a sound one."""
+
+from itertools import pairwise
+
+import numpy as np
+
+from lfp_spice.arrays import Array
+from lfp_spice.battery import typical
+from lfp_spice.identify.fitting import constants, priors
+from lfp_spice.identify.fitting.constants import Constants
+from lfp_spice.identify.fitting.response import STRETCH, TOP, table_at
+from lfp_spice.identify.fitting.survey import Survey
+
+_CAPACITY_SPREAD = 0.008  # ageing and sensor offsets make the tests of one cell disagree
+_FALL_V, _WRONG_BEND, _WRONG_WAY = 5e-4, 0.03, 0.05  # each costs as much as a plausible departure
+_NARROWING = 0.4
+_TAU_RATIO = 2.5  # two pairs that are closer than this are one pair
+_PINNED_SOC, _PINNED_V = 1e-5, 1e-3
+
+
+def unsoundness(survey: Survey, form: priors.Form, c: Constants) -> list[Array]:
+    """Zero for a sound cell.
+
+    Each knee bends one way, both branches of the OCV rise, resistance rises towards the ends, and
+    the time constants stand apart.
+    """
+    steepening = np.diff(c["ocv rises"] - np.log(np.diff(typical.OCV_SOC)))
+    wrong = [-priors.KNEE * survey.is_lfp * steepening / _WRONG_BEND]
+    if form.has_hysteresis:
+        magnitude_V = constants.hysteresis_V(form, c["hysteresis"])
+        widening_V = np.diff(table_at(typical.OCV_SOC[None], typical.HYSTERESIS_SOC, magnitude_V))
+        wrong.append((np.abs(widening_V) - np.exp(c["ocv rises"])) / _FALL_V)
+        # At a single rate, resistance could explain the gap between charge and discharge as well.
+        wrong.append((np.log(typical.HYSTERESIS_V[1:-1]) - c["hysteresis"]) / _NARROWING)
+    wrong += [np.diff(c[name]) / _WRONG_WAY for name in c if name.startswith("after")]
+    taus = [c[f"tau {k}"] for k in range(form.pairs * survey.shows_dynamics)]
+    wrong += [(np.log(_TAU_RATIO) + fast - slow) / _WRONG_WAY for fast, slow in pairwise(taus)]
+    return [np.maximum(part, 0) for part in wrong]
+
+
+def scale_of_soc(survey: Survey, form: priors.Form, c: Constants, owns: list[Array]) -> list[Array]:
+    """Each end of the SOC's scale is fixed by the user, by a voltage limit, or else by the data."""
+
+    def moved(i: int, depth_Ah: float) -> Array:
+        """How far this point of a test has left the SOC that the survey gave it."""
+        depth, surveyed_top = depth_Ah / survey.capacity_Ah, survey.soc(survey.tests[i]).max()
+        top = owns[i][:, TOP] - depth * np.expm1(owns[i][:, STRETCH])
+        return np.asarray((top - surveyed_top) / _PINNED_SOC)
+
+    tests, (low_V, high_V) = survey.tests, survey.limits_V
+    widest, ocv_V = tests.index(survey.widest), constants.ocv_V(c["ocv level"], c["ocv rises"])
+    pins = [moved(i, t.depth_Ah[0]) for i, t in enumerate(tests) if t.stated_soc is not None]
+    if form.at_limits[1]:
+        pins.append((ocv_V[:, -1:] - high_V) / _PINNED_V)
+    elif not pins:
+        pins.append(moved(widest, 0))
+    if form.at_limits[0]:
+        pins.append((ocv_V[:, :1] - low_V) / _PINNED_V)
+    if survey.is_capacity_fixed:
+        pins.append(owns[widest][:, STRETCH] / _PINNED_SOC)
+    stretches = np.hstack([own[:, STRETCH] for own in owns])
+    return [*pins, (stretches - stretches.mean(axis=1, keepdims=True)) / _CAPACITY_SPREAD]

@@ -1,0 +1,126 @@
+"""The constants that a fit finds: what each is in the typical cell, and how far it may stray.
+
+Nearly all are logarithms, so that whatever must be positive is.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from lfp_spice.arrays import Array
+from lfp_spice.battery import typical
+from lfp_spice.battery.typical import OCV_SOC
+from lfp_spice.identify.fitting.survey import Survey
+
+MIDDLE = int(OCV_SOC.searchsorted(0.5))
+KNEE = 1.0 * (OCV_SOC[1:-1] > 0.96) - (OCV_SOC[1:-1] < 0.045)  # at each corner: 1, -1 or 0 between
+
+OHM_SOC = np.array([0, 0.05, 0.1, 0.2, 0.35, 0.5, 0.65, 0.8, 1])
+# A pair is all but level over its last piece: if it fell there, a held current would rise.
+_PAIR_ROUGHNESS = np.append([0.4] * (len(OHM_SOC) - 2), 0.02)
+_LAG_SPREADS = (0.5, 1.0, 1.0, 0.5, 1.0)  # a deep lag at full would hide charge above any real full
+_UNSHOWN = 0.25  # of its usual spread, for a table that the data shows only mixed with others
+_WIDE_SPAN_K = 50  # a narrower span is mostly self-heating, which a surface sensor reads too low
+_LEVEL_V = 0.004  # makers differ by about this much on the plateau
+
+
+class Prior(NamedTuple):
+    """A block of constants. A table's mean has the spread, and its steps have the roughness.
+
+    A block without a spread is assumed, and not fitted.
+    """
+
+    usual: Array
+    spread: Array | float
+    roughness: Array | float | None = None
+
+    def departures(self, values: Array) -> Array:
+        """Of order 1 where the values are as far from the usual as is plausible."""
+        away = values - self.usual
+        if self.roughness is None:
+            return np.asarray(away / self.spread)
+        each = away / (self.spread * np.sqrt(len(self.usual)))
+        return np.concatenate([each, np.diff(away) / self.roughness], axis=-1)
+
+
+class Form(NamedTuple):
+    """Which parts the fitted cell has."""
+
+    rated_Ah: float
+    pairs: int
+    has_hysteresis: bool
+    has_knees: bool
+    has_temperatures: bool
+    at_limits: tuple[bool, bool]  # whether it rests at its voltage limits at 0 and 100 % SOC
+
+    @property
+    def has_saturation(self) -> bool:
+        """The slowest of three or more pairs saturates."""
+        return self.pairs >= 3
+
+
+def priors(form: Form, survey: Survey) -> dict[str, Prior]:
+    """Every block of the cell's constants, by name."""
+    ocv_V = _usual_ocv_V(survey)
+    rises_V = np.maximum(np.diff(ocv_V), 0.01 * np.diff(OCV_SOC))
+    level_V = _LEVEL_V if survey.is_lfp else 0.1 * ocv_V[MIDDLE]
+    shown = 1.0 if survey.shows_dynamics else _UNSHOWN
+    found = {
+        "ocv level": Prior(ocv_V[MIDDLE, None], level_V),
+        "ocv rises": Prior(np.log(rises_V), 0.15, np.where(KNEE, 0.2, 0.8)),
+        "r0": Prior(np.full(len(OHM_SOC), np.log(survey.typical_ohm)), shown**0.5, 0.1),
+    }
+    per_Ah = ocv_V[MIDDLE] / typical.OCV_V[MIDDLE] / survey.capacity_Ah
+    for k, (tau_s, ohm_Ah) in enumerate(_usual_pairs(form)):
+        # The saturating pair can pass for hysteresis, unless the rests are long.
+        seen = _UNSHOWN if form.has_saturation and k == form.pairs - 1 else shown
+        found[f"tau {k}"] = Prior(np.log([tau_s]), 0.7 * seen * survey.shows_dynamics)
+        ohm = np.full(len(OHM_SOC), ohm_Ah * per_Ah)
+        found[f"pair {k}"] = Prior(np.log(ohm), seen, seen * _PAIR_ROUGHNESS)
+    if form.has_saturation:
+        found["saturation"] = Prior(np.log([typical.SATURATION_V]), 0.7)
+    if form.has_hysteresis:
+        shown = 1.0 if survey.goes_both_ways else _UNSHOWN
+        found["hysteresis"] = Prior(np.log(typical.HYSTERESIS_V[1:-1]), 0.7 * shown, 0.5 * shown)
+        found["hysteresis rate"] = Prior(np.log([typical.HYSTERESIS_RATE]), 0.5 * (shown == 1))
+    if form.has_knees:
+        found["after charge"] = Prior(np.log(typical.AFTER_CHARGE), 0.7, 0.7)
+        found["after discharge"] = Prior(np.log(typical.AFTER_DISCHARGE), 0.7, 0.7)
+        for k, (*sizes, exponent) in enumerate(typical.LAGS):
+            usual = np.append(np.log(sizes), odds(exponent))
+            found[f"lag {k}"] = Prior(usual, np.array(_LAG_SPREADS))
+    width = min(survey.span_K / _WIDE_SPAN_K, 1) * survey.shows_temperature
+    for part, (activation, floor) in typical.LAWS.items():
+        if form.has_temperatures and (form.has_knees or part != "knees"):
+            usual = np.array([np.log(activation), odds(floor)])
+            found[f"{part} law"] = Prior(usual, np.array([0.1, 0.15]) * width)
+    return found
+
+
+def _usual_ocv_V(survey: Survey) -> Array:
+    """Another battery has no typical OCV, so it starts from a rough one of its own."""
+    if survey.is_lfp:
+        return np.asarray(np.interp(OCV_SOC, *typical.ocv_between(survey.limits_V)))
+    drawn_Ah, emf_V = survey.emf_curve
+    soc = survey.widest.soc - drawn_Ah / survey.capacity_Ah
+    return np.asarray(np.interp(OCV_SOC, soc[::-1], np.sort(emf_V)))
+
+
+def _usual_pairs(form: Form) -> list[tuple[float, float]]:
+    """Time constants and Ohm*Ah. Any other number of pairs shares out the typical linear ones."""
+    if form.pairs == len(typical.PAIRS):
+        return list(typical.PAIRS)
+    *linear, slowest = typical.PAIRS
+    count, longest_s = (form.pairs - 1, 100) if form.has_saturation else (form.pairs, 3000)
+    taus_s = np.geomspace(1, longest_s, 2 * count + 1)[1::2]
+    pairs = [(tau_s, sum(ohm_Ah for _, ohm_Ah in linear) / count) for tau_s in taus_s]
+    return pairs + [slowest] * form.has_saturation
+
+
+def odds(share: float) -> float:
+    """The logarithm of the odds, which stands for a constant between 0 and 1."""
+    return float(np.log(share / (1 - share)))
+
+
+def fraction(log_odds: Array) -> Array:
+    return np.asarray(0.5 + 0.5 * np.tanh(log_odds / 2))

@@ -1,0 +1,174 @@
+"""`read_measurement`: a cycler's file as time, current and voltage in our units and sign."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from lfp_spice.arrays import Array
+from lfp_spice.errors import InputError, suggest
+from lfp_spice.files.headers import COUNTERS, is_temperature, parse_title
+from lfp_spice.files.table import Request, Table, read_table
+from lfp_spice.files.text import PathLike
+from lfp_spice.identify.measurement.sign import discharge_positive
+from lfp_spice.identify.measurement.units import settle_units
+
+LEAST_CURVE_ROWS = 5
+_QUANTITIES = ("time", "current", "voltage", "temperature")
+
+
+@dataclass(frozen=True, eq=False)
+class Measurement:
+    """Current is positive in discharge. `notes` say what had to be assumed."""
+
+    time_s: Array
+    current_A: Array
+    voltage_V: Array
+    temperature_C: Array | None = None
+    name: str = "measurement"
+    notes: tuple[str, ...] = ()
+    ambient_C: float | None = None
+
+    def __post_init__(self) -> None:
+        for key in ("time_s", "current_A", "voltage_V", "temperature_C"):
+            if (values := getattr(self, key)) is not None:
+                values = np.asarray(values, dtype=float)
+                if values.shape != (len(self.time_s),) or not np.isfinite(values).all():
+                    raise InputError(
+                        f"{self.name}: give {key} as finite numbers, one for each time."
+                    )
+                object.__setattr__(self, key, values)
+        if (np.diff(self.time_s) < 0).any():
+            raise InputError(f"{self.name}: time_s runs backwards. Sort the rows.")
+
+    @property
+    def file(self) -> str:
+        """Its name, less the brackets that tell apart the curves of one file."""
+        return re.sub(r" \[[^][]*\]$", "", self.name)
+
+    @property
+    def is_steady(self) -> bool:
+        """Whether it is a constant-current curve, with no rest."""
+        return bool(np.ptp(self.current_A) < 0.1 * np.abs(self.current_A).max())
+
+    def ambient(self, stated_C: float | None) -> tuple[float, str]:
+        """The ambient temperature, and where it comes from."""
+        if stated_C is not None:
+            return stated_C, "as given"
+        if self.ambient_C is not None:
+            return self.ambient_C, "from the data"
+        if self.temperature_C is not None:
+            return float(np.median(self.temperature_C[:5])), "its first temperature"
+        stem = Path(self.file).stem
+        if match := re.search(r"(?i)(?:(?<![a-z\d])([-nm]))?(\d{1,2})[ _]?(?:deg|\xb0)_?c", stem):
+            is_minus = match[1] and (match[1] != "-" or stem[: match.start()][-1:] in "_ ")
+            return float(match[2]) * (-1 if is_minus else 1), "from the file's name"
+        if match := re.search(r"_([PN])(\d[05])(?:_|$)", stem):
+            return float(match[2]) * (1 if match[1] == "P" else -1), "from the file's name"
+        return 25.0, "assumed"
+
+
+def read_measurement(
+    path: PathLike,
+    *,
+    positive: str | None = None,
+    units: Mapping[str, str] | None = None,
+    columns: Mapping[str, str] | None = None,
+) -> Measurement:
+    """Read plain CSV or a cycler's export.
+
+    `positive` ('charge' or 'discharge') settles the file's sign. `units` and `columns` map
+    'time', 'current', 'voltage' or 'temperature' to a unit or a column's title.
+    """
+    units, columns = (
+        {k.lower(): v for k, v in (given or {}).items()} for given in (units, columns)
+    )
+    for quantity in (*units, *columns):
+        if quantity not in _QUANTITIES:
+            raise InputError(f"Unknown quantity '{quantity}'. {suggest(quantity, _QUANTITIES)}")
+    table = read_table(
+        path,
+        Request(
+            required=[["time"], ["current"], ["voltage"]],
+            optional=["temperature", "mode", "clock", *COUNTERS],
+            columns=columns,
+            units=units,
+            column_remedy="If it has another title, name it with --column {quantity}=TITLE.",
+            unit_remedy="Set it with --unit {quantity}=UNIT.",
+        ),
+    )
+    if "temperature" in columns and "temperature" not in table.columns:
+        raise InputError(f"{path}: there is no column '{columns['temperature']}'. Check its title.")
+    settle_units(table, units)
+    time_s = _rising_time_s(table)
+    _note_stopped_clock(table, time_s)
+    current_A = discharge_positive(table, positive)
+    temperature_C = _temperature_C(table, time_s, is_named="temperature" in columns)
+    return Measurement(
+        time_s, current_A, table.columns["voltage"], temperature_C, str(path), tuple(table.notes)
+    )
+
+
+def _rising_time_s(table: Table) -> Array:
+    """Mend single rows with a stray time. A clock that restarts cannot be mended."""
+    time_s = table.columns["time"].copy()
+    back = np.flatnonzero(np.diff(time_s) < 0) + 1
+    stray = back[time_s[np.minimum(back + 1, len(time_s) - 1)] >= time_s[back - 1]]
+    if len(stray) < len(back):
+        row = int(np.setdiff1d(back, stray)[0])
+        raise table.error(
+            row,
+            f"time goes back from {time_s[row - 1]:g} to {time_s[row]:g} s. Sort the rows, split "
+            "the tests into files, or name the total time with --column time=TITLE",
+        )
+    if len(stray):
+        time_s[stray] = time_s[stray - 1]
+        table.notes.append(
+            f"time steps back on {len(stray)} single rows (first on line {table.line[stray[0]]}); "
+            "each was given the time of the row before"
+        )
+    return time_s
+
+
+def _note_stopped_clock(table: Table, time_s: Array) -> None:
+    """Some loads count only the time for which they are on."""
+    current_A, ticks = table.columns["current"], np.diff(time_s) > 0
+    resting = (current_A[1:] == 0) & (current_A[:-1] == 0)
+    if resting.sum() > 2 and ticks.any() and not ticks[resting].any():
+        table.notes.append(
+            f"'{table.titles['time']}' stands still at rest (first on line "
+            f"{table.line[resting.argmax() + 1]}), so the rests take no time. If the file has a "
+            "wall clock, name it with --column time=TITLE"
+        )
+
+
+def _temperature_C(table: Table, time_s: Array, is_named: bool) -> Array | None:
+    """Says which column is the cell's temperature, since that decides on a thermal model."""
+    passed = [f"'{title}'" for title in table.unread if is_temperature(parse_title(title))]
+    title, values = table.titles.get("temperature", ""), table.columns.get("temperature")
+    is_plain = parse_title(title).name in ("temp", "temperature")
+    if table.instrument.own_temperature and is_plain and not is_named:
+        table.notes = [note for note in table.notes if note != table.unitless.get("temperature")]
+        passed, values = [f"'{title}' (the load's own)", *passed], None
+    values = None if values is None else _mended_C(table, time_s, values)
+    taken = "no column" if values is None else f"'{title}'"
+    over = f", and {', '.join(passed)[:200]} passed over. Choose with --column temperature=TITLE"
+    is_obvious = not passed and (values is None or title.lower() == "temperature_c")
+    if not (is_named or is_obvious):
+        table.notes.append(f"{taken} was taken as the cell's temperature{over if passed else ''}")
+    return values
+
+
+def _mended_C(table: Table, time_s: Array, values: Array) -> Array | None:
+    good = (values > -100) & (values < 200)
+    if good.mean() < 0.05 or not values[good].any():  # no sensor was connected
+        table.notes.append(f"'{table.titles['temperature']}' holds no readings and was left out")
+        return None
+    if not good.all():
+        table.notes.append(
+            f"{(~good).sum()} missing temperatures (first on line {table.line[good.argmin()]}) "
+            "were interpolated"
+        )
+    return np.where(good, values, np.interp(time_s, time_s[good], values[good]))

@@ -1,1 +1,0 @@
-"""Packs of unequal cells as immutable data, and their TOML files."""

@@ -1,0 +1,1 @@
+"""SPICE text: our libraries in each dialect, and the user's circuit."""

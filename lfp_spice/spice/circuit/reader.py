@@ -1,0 +1,167 @@
+"""Reading the user's fragment or whole netlist, with its includes and without its commands."""
+
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+from lfp_spice.errors import InputError
+from lfp_spice.files.text import PathLike, decode, read_text
+from lfp_spice.spice.circuit.cards import ENCRYPTED, Card, cards_of
+from lfp_spice.spice.circuit.parts import definitions, nodes_of
+from lfp_spice.spice.circuit.values import number
+
+MAX_MB = 50
+MAX_CARDS = 500_000
+_MAX_DEPTH = 50
+
+# Only these reach ngspice, which matches its commands by prefix and runs '*#' comments too.
+_KEPT = {".model", ".subckt", ".ends", ".param", ".func", ".ic", ".nodeset", ".global", ".temp"}
+_KEPT |= {".options", ".if", ".elseif", ".else", ".endif", ENCRYPTED}
+_SPELLINGS = {".opt": ".options", ".option": ".options", ".params": ".param", ".function": ".func"}
+_SILENT = {".title", ".backanno", ".protect", ".unprotect", ".distribution"}
+_BLOCKS = {".control": ".endc", ".aliases": ".endaliases"}
+_SKIPPED = re.compile(
+    r"\.(tran|ac|dc|op|noise|tf|sens|pz|disto|sp|pss|fra|net|step|mc|wcase|four(ier)?|meas(ure)?"
+    r"|print|plot|probe(64)?(/\w+)?|save(bias|state)?|wave|width|watch|vector|csparam|autoconverge)"
+)
+
+
+class Netlist:
+    """The cards that describe the circuit, and what was left out on the way."""
+
+    def __init__(self, source: PathLike) -> None:
+        is_text = _is_text(source)
+        self.path = Path("circuit" if is_text else source)
+        self.cards: list[Card] = []
+        self.skipped: list[Card] = []  # a title, analyses, output lines and commands
+        self.missing: list[Card] = []  # .lib lines whose file is not there
+        self.sources = {self.path: decode(str(source).encode())[0]} if is_text else {}
+        self._read = 0
+        open_subcircuits: list[Card] = []
+        for card in self._expand(self.path, None, ()):
+            if card.word == ".subckt":
+                open_subcircuits.append(card)
+            elif card.word == ".ends":
+                if not open_subcircuits:
+                    raise card.error("this .ends has no .subckt. Remove it.")
+                open_subcircuits.pop()
+            self.cards.append(card)
+        if open_subcircuits:
+            raise open_subcircuits[-1].error("this .subckt is never closed. Add .ends.")
+        if not self.cards:
+            raise InputError(
+                f"{self.path}: the circuit is empty. Add an element, as in 'R1 pos 0 10'."
+            )
+
+    @property
+    def transient(self) -> list[str]:
+        """The words of its own .tran line, if it has one."""
+        return next((card.words[1:] for card in self.skipped if card.word == ".tran"), [])
+
+    def _expand(
+        self, path: Path, section: str | None, parents: tuple[object, ...]
+    ) -> Iterator[Card]:
+        """The cards of a file, or of one `.lib` section of it, with includes put in their place."""
+        if path not in self.sources:
+            self.sources[path] = read_text(path, MAX_MB)
+        cards = cards_of(self.sources[path], path)
+        self._read += len(cards)
+        if self._read > MAX_CARDS:
+            raise InputError(
+                f"{path}: the circuit is over the limit of {MAX_CARDS:,} lines. Include less."
+            )
+        if not parents and _has_title(cards):
+            self.skipped.append(cards.pop(0)._replace(text="title"))
+        parents, block_end = (*parents, (path.resolve(), section)), None
+        for card in cards if section is None else _section(cards, section, path):
+            word = _SPELLINGS.get(card.word, card.word)
+            if block_end:
+                block_end = None if word == block_end else block_end
+            elif word == ".end":
+                return
+            elif word in (".include", ".inc", ".lib"):
+                yield from self._include(card, parents)
+            elif word in _BLOCKS or _SKIPPED.fullmatch(word):
+                block_end = _BLOCKS.get(word)
+                self.skipped.append(card)
+            elif word in _KEPT or re.match(r"[A-Za-z]", word):
+                yield (
+                    card._replace(text=word + card.text[len(card.word) :])
+                    if word in _KEPT
+                    else card
+                )
+            elif not word.startswith("."):
+                raise card.error(f"'{word[:40]}' is not a SPICE element. Start a comment with '*'.")
+            elif word not in _SILENT:
+                raise card.error(f"ngspice has no '{word[:40]}' that may run here. Remove it.")
+        if block_end:
+            raise self.skipped[-1].error(f"this block has no {block_end}. Remove it, or add one.")
+
+    def _include(self, card: Card, parents: tuple[object, ...]) -> Iterator[Card]:
+        name = card.text[len(card.word) :].strip()
+        match = re.fullmatch(r"""(?:"([^"]+)"|'([^']+)'|(\S+))(?:\s+([^\s\\/.]+))?""", name)
+        section = match[4].lower() if match and match[4] and card.word == ".lib" else None
+        if match and (section or not match[4]):
+            name = match[1] or match[2] or match[3]
+        path = _find(card.path.parent, name.replace("\\", "/"))
+        if not path and card.word == ".lib" and not section:  # it may hold nothing that is used
+            self.missing.append(card._replace(text=re.split(r"[\\/]", name)[-1]))
+            return iter(())
+        if not path:
+            raise card.error(f"cannot find '{name}'. Give its path relative to this file.")
+        if (path.resolve(), section) in parents or len(parents) > _MAX_DEPTH:
+            raise card.error(f"'{path}' includes itself. Remove this line.")
+        return self._expand(path, section, parents)
+
+
+def _is_text(source: PathLike) -> bool:
+    if not isinstance(source, str):
+        return False
+    is_element = re.fullmatch(r"[A-Za-z]\w*( +\S+){3,}", source.strip()) is not None
+    has_suffix = re.search(r"\.[A-Za-z]{2,}$", source) is not None
+    return "\n" in source or (is_element and not has_suffix and not _is_file(Path(source)))
+
+
+def _is_file(path: Path) -> bool:
+    try:
+        return path.is_file()
+    except (OSError, ValueError):  # too long for a name
+        return False
+
+
+def _find(folder: Path, name: str) -> Path | None:
+    """A netlist may come from another computer, so also look beside it, in any letter case."""
+    if _is_file(folder / name):
+        return folder / name
+    for place in ((folder / name).parent, folder):
+        if len(name) < 250 and place.is_dir():
+            for path in sorted(place.iterdir()):
+                if path.name.lower() == Path(name).name.lower() and path.is_file():
+                    return path
+    return None
+
+
+def _has_title(cards: list[Card]) -> bool:
+    """A whole netlist starts with one, and a fragment with an element. So look at the nodes."""
+    if not cards or cards[0].line > 1 or cards[0].word.startswith("."):
+        return False
+    if not any(card.word in (".end", *_BLOCKS) or _SKIPPED.fullmatch(card.word) for card in cards):
+        return False
+    known, is_command = {"0", "gnd", "pos", *definitions(cards)}, False
+    for card in cards[1:]:
+        is_command = card.word in _BLOCKS or (is_command and card.word not in _BLOCKS.values())
+        if not (is_command or card.word[0] == "."):
+            known |= {card.word, *nodes_of(card, ())}
+    leads = {word for word in cards[0].words[1:3] if word in known or re.fullmatch(r"tap\d+", word)}
+    has_value = any(word == "#" or number(word) is not None for word in cards[0].words[3:])
+    is_named = re.fullmatch(r"[a-z]\S*", cards[0].word)
+    return not is_named or len(leads) + has_value < 2
+
+
+def _section(cards: list[Card], name: str, path: Path) -> list[Card]:
+    words = [card.text.lower().split() for card in cards]
+    if [".lib", name] not in words:
+        raise InputError(f"{path}: there is no section '.lib {name}'. Check its name.")
+    first = words.index([".lib", name]) + 1
+    ends = (i for i in range(first, len(cards)) if cards[i].word == ".endl")
+    return cards[first : next(ends, len(cards))]

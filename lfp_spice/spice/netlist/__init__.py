@@ -1,0 +1,1 @@
+"""Our subcircuits, rendered from the templates in each dialect."""

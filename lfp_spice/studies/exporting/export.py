@@ -1,0 +1,123 @@
+"""`export`: the files that an engineer drops into their own schematic."""
+
+import re
+from pathlib import Path
+
+from lfp_spice.battery.pack import Battery
+from lfp_spice.battery.start import Start
+from lfp_spice.engines.row_times import ends_only
+from lfp_spice.errors import InputError, warn
+from lfp_spice.files.text import PathLike
+from lfp_spice.files.writing import require_distinct, write_text
+from lfp_spice.protocol.file import Steps, parse_protocol
+from lfp_spice.simulation.limits import Guard
+from lfp_spice.simulation.simulate import run
+from lfp_spice.simulation.start import make_start
+from lfp_spice.spice.netlist import generic
+from lfp_spice.spice.netlist.dialect import Dialect, dialect_named
+from lfp_spice.spice.netlist.library import Library
+from lfp_spice.spice.netlist.templates import render
+from lfp_spice.spice.netlist.text import identifier
+from lfp_spice.studies.exporting.bench import Bench
+from lfp_spice.studies.exporting.destination import claim
+
+GENERIC_ALONE = (
+    f"{generic.NAME} takes its size from its parameters, and has no pack, wear, bench, other name "
+    "or more pins. For those, export a capacity such as 100Ah."
+)
+
+
+def is_generic(battery: Battery) -> bool:
+    return isinstance(battery, str) and battery.lower().replace("-", "_") == generic.NAME
+
+
+def solve_bench(start: Start, steps: Steps, guard: Guard) -> Bench:
+    protocol = parse_protocol(steps)
+    if start.temperature_C is not None or any(s.sets_ambient or s.within_limits for s in protocol):
+        raise InputError(
+            "A bench has one ambient and curtails nothing. Export with --ambient-pin and no steps, "
+            "and drive the pin from your own circuit."
+        )
+    result = run(start, protocol, engine="reference", guard=guard, rows=ends_only)
+    for message in result.warnings:
+        warn(message)
+    return Bench(start, protocol, result.steps)
+
+
+def export(
+    battery: Battery,
+    folder: PathLike,
+    steps: Steps = (),
+    *,
+    dialect: str = "ngspice",
+    name: str | None = None,
+    state_pins: bool = False,
+    taps: bool = False,
+    ambient_pin: bool = False,
+    soc: float | str = 1.0,
+    ambient_C: float = 25.0,
+    hysteresis: float = 0.0,
+    soh: float | str = 1.0,
+    resistance_scale: float = 1.0,
+    limits: bool = True,
+    past_limits: bool = False,
+    force: bool = False,
+) -> list[Path]:
+    """Write NAME.lib, a symbol for LTspice or KiCad, and with steps the bench NAME.cir.
+
+    Returns the paths. `soc`, `ambient_C`, `hysteresis`, `limits` and `past_limits` set up the
+    bench. The battery "lfp_generic" is the typical cell, with its size left to its parameters.
+    A file that lfp-spice did not write is replaced only with `force`.
+    """
+    if is_generic(battery):
+        if (
+            steps
+            or name
+            or state_pins
+            or taps
+            or ambient_pin
+            or str(soh) not in ("1", "1.0", "100%")
+            or resistance_scale != 1
+        ):
+            raise InputError(GENERIC_ALONE)
+        spelling = dialect_named(dialect)
+        symbols = _symbols(spelling, generic.NAME, ["pos", "neg"], generic.ARGUMENTS, generic.ABOUT)
+        files = {"lib": generic.generic_library(spelling)} | symbols
+        return _write(claim(folder, generic.NAME, files, force), files)
+    start = make_start(battery, soc, ambient_C, hysteresis, None, soh, resistance_scale)
+    pack, spelling = start.pack, dialect_named(dialect)
+    name = identifier(pack.cell.name) if name is None else name
+    if not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]{0,59}", name):
+        raise InputError(
+            f"{name!r} cannot name a subcircuit. Use up to 60 letters, digits and underscores, "
+            f"starting with a letter, such as '{identifier(name)}'."
+        )
+    if taps and not pack.has_taps:
+        raise InputError('Parallel strings have no taps. Use topology = "groups", or drop --taps.')
+    library = Library(pack, name, spelling, taps, state_pins, ambient_pin=ambient_pin)
+    about = f"{pack.label} pack of {pack.cell.name}" if library.is_pack else pack.cell.name
+    files = {"lib": library.text()}
+    files |= _symbols(spelling, name, library.pins, "soc0=1 ambient=25", about)
+    protocol = parse_protocol(steps) if steps else []
+    paths = claim(folder, name, [*files, "cir"] if steps else files, force)
+    require_distinct(paths, {step.source for step in protocol})
+    if steps:
+        bench_library = Library(pack, name, spelling, taps, state_pins=True)
+        bench = solve_bench(start, protocol, Guard.of(limits, past_limits))
+        files["cir"] = bench.text(bench_library)
+    return _write(paths, files)
+
+
+def _symbols(
+    dialect: Dialect, name: str, pins: list[str], arguments: str, description: str
+) -> dict[str, str]:
+    """The dialect's symbol, if it has one, by its suffix."""
+    values = {"name": name, "pins": pins, "arguments": arguments, "description": description}
+    suffix = dialect.symbol
+    return {suffix: render(f"symbol.{suffix}.j2", dialect, **values)} if suffix else {}
+
+
+def _write(paths: list[Path], files: dict[str, str]) -> list[Path]:
+    for path, text in zip(paths, files.values(), strict=True):
+        write_text(path, text)
+    return paths

@@ -1,0 +1,98 @@
+"""`sweep`: the same steps on many draws of a pack's spread."""
+
+import contextlib
+import os
+
+from lfp_spice.battery.pack import Pack
+from lfp_spice.engines.ngspice.locate import require_library
+from lfp_spice.errors import InputError, SimulationError, warn
+from lfp_spice.files.text import PathLike
+from lfp_spice.files.writing import require_writable
+from lfp_spice.protocol.file import Steps, parse_protocol
+from lfp_spice.simulation.intent import require_possible
+from lfp_spice.simulation.session import Progress, choose_engine
+from lfp_spice.simulation.start import make_start
+from lfp_spice.studies.montecarlo import executors
+from lfp_spice.studies.montecarlo.journal import Journal
+from lfp_spice.studies.montecarlo.results import Sweep
+from lfp_spice.studies.montecarlo.sample import Study
+
+MAX_SAMPLES = 1_000_000
+MAX_WORKERS = 512
+
+
+def sweep(
+    pack: Pack,
+    steps: Steps,
+    *,
+    samples: int,
+    soc: float | str = 1.0,
+    ambient_C: float = 25.0,
+    hysteresis: float = 0.0,
+    temperature_C: float | None = None,
+    soh: float | str = 1.0,
+    resistance_scale: float = 1.0,
+    engine: str | None = None,
+    limits: bool = True,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    output: PathLike | None = None,
+    progress: Progress | None = None,
+) -> Sweep:
+    """Run `samples` packs, whose seeds count up from the pack's own.
+
+    They run in `workers` local processes (one for each core by default) or on the dask cluster
+    at `scheduler`. With `output`, the table is written there and an interrupted sweep resumes.
+    """
+    start = make_start(pack, soc, ambient_C, hysteresis, temperature_C, soh, resistance_scale)
+    if not start.pack.has_spread:
+        raise InputError(
+            "The pack has no spread, so all samples would be equal. Give a pack file with [spread]."
+        )
+    for name, count, limit in (
+        ("samples", samples, MAX_SAMPLES),
+        ("workers", workers, MAX_WORKERS),
+    ):
+        if count is not None and count not in range(1, limit + 1):
+            raise InputError(f"Cannot use {count} {name}. Give from 1 to the limit of {limit:,}.")
+    if workers and scheduler:
+        raise InputError("Give --workers or --scheduler, not both.")
+    engine = choose_engine(engine or ("ngspice" if scheduler else None))
+    study = Study(start, tuple(parse_protocol(steps)), engine, limits)
+    require_possible(study.steps)
+    if engine == "ngspice" and not scheduler:
+        require_library()
+    journal = None
+    if output is not None:
+        require_writable(output)
+        journal = Journal(output, study)
+    done = {n: sample for n, sample in journal.samples.items() if n <= samples} if journal else {}
+    resumed, numbers = len(done), [n for n in range(1, samples + 1) if n not in done]
+    if scheduler:
+        outcomes = executors.on_cluster(study, numbers, scheduler)
+    else:
+        outcomes = executors.locally(study, numbers, workers or os.cpu_count() or 1)
+    warned: dict[int, tuple[str, ...]] = {}
+    with contextlib.closing(outcomes):
+        for sample, warnings in outcomes:
+            done[sample.sample] = sample
+            if warnings:
+                warned[sample.seed] = warnings
+            if journal:
+                journal.add(sample)
+            if progress:
+                progress(len(done) / samples, f"{len(done):,} of {samples:,} samples")
+    result = Sweep(start.pack, tuple(done[n] for n in sorted(done)), resumed)
+    if journal and output is not None:
+        result.to_csv(output)
+        journal.path.unlink()
+    if warned:
+        warn(f"{len(warned)} samples warned. Seed {min(warned)}: {' '.join(warned[min(warned)])}")
+    if failed := [sample for sample in result.samples if sample.error]:
+        message = (
+            f"{len(failed)} of {samples} samples failed. Seed {failed[0].seed}: {failed[0].error}"
+        )
+        if len(failed) == samples:
+            raise SimulationError(message)
+        warn(message)
+    return result

@@ -1,0 +1,124 @@
+"""Three ways to line the reference solver's rows up with another simulator's."""
+
+import numpy as np
+
+from lfp_spice.arrays import Array
+from lfp_spice.battery.start import Start
+from lfp_spice.engines.row_times import RowTimes
+from lfp_spice.errors import InputError
+from lfp_spice.files.text import PathLike
+from lfp_spice.protocol.step import Profile, Step
+from lfp_spice.simulation.limits import Guard
+from lfp_spice.simulation.result import Result
+from lfp_spice.simulation.simulate import replay, run
+from lfp_spice.studies.exporting.bench import Bench
+from lfp_spice.studies.verification.comparison import Paired
+from lfp_spice.studies.verification.waveforms import read_waveforms
+
+_BENCH_TRACES = {
+    "voltage_V": "v(pos)",
+    "current_A": "i(vload)",
+    "soc": "v(soc_out)",
+    "temperature_C": "v(degc_out)",
+}
+
+
+def _columns(result: Result, rows: Array, per_cell: bool) -> dict[str, Array]:
+    columns = {name: getattr(result, name)[rows] for name in _BENCH_TRACES}
+    if per_cell and result.pack.size > 1:
+        columns |= {f"cell_{name}": traces[rows] for name, traces in result.cells._asdict().items()}
+    return columns
+
+
+def _step_rows(result: Result) -> list[Array]:
+    return np.split(np.arange(len(result.step)), np.flatnonzero(np.diff(result.step)) + 1)
+
+
+def side_by_side(ngspice: Result, reference: Result, per_cell: bool) -> Paired:
+    """Rows at the same time into each step, and each solver's own last row of it."""
+    ours, theirs = [], []
+    for step, a, b in zip(reference.steps, _step_rows(reference), _step_rows(ngspice), strict=True):
+        shared = min(len(a), len(b)) - 1
+        if step.reason == "power limit" and step.duration_s:  # it ends with an infinite slope
+            early = reference.time_s[a[:shared]] < step.start_s + 0.99 * step.duration_s
+            ours.append(a[:shared][early])
+            theirs.append(b[:shared][early])
+        else:
+            ours.append(np.append(a[:shared], a[-1]))
+            theirs.append(np.append(b[:shared], b[-1]))
+    a, b = np.concatenate(ours), np.concatenate(theirs)
+    return Paired(
+        reference.time_s[a], _columns(ngspice, b, per_cell), _columns(reference, a, per_cell)
+    )
+
+
+def replayed(start: Start, ngspice: Result) -> tuple[Paired, Result]:
+    """The reference solver, driven by the current that ngspice found in each series group."""
+    branch_A = ngspice.cells.current_A.copy()
+    for index, fault in start.pack.struck.values():  # what a short draws never leaves its cell
+        s, p = divmod(index, start.pack.parallel)
+        is_shorted = fault.is_short & ((ngspice.time_s > fault.at_s + 1e-9) | (not fault.at_s))
+        branch_A[:, s, p] -= is_shorted * ngspice.cells.voltage_V[:, s, p] / fault.resistance_ohm
+    group_A = branch_A.sum(axis=2)
+    group_A = group_A if start.pack.has_taps else group_A[:, :1]
+    steps, kept = [], []
+    for step, rows in zip(ngspice.steps, _step_rows(ngspice), strict=True):
+        if step.duration_s > 0:
+            time_s = np.append(0.0, ngspice.time_s[rows[1:]] - step.start_s)
+            steps.append((step.text, Profile(time_s, group_A[rows])))
+            kept.append(rows)
+    if not steps:
+        raise InputError("Every step ended at once, so there is nothing to check. Check --soc.")
+    reference, rows = replay(start, steps, per_cell=True), np.concatenate(kept)
+    paired = Paired(
+        ngspice.time_s[rows],
+        _columns(ngspice, rows, per_cell=True),
+        _columns(reference, np.arange(len(rows)), per_cell=True),
+    )
+    del paired.other["current_A"]  # it was the input
+    return paired, reference
+
+
+def against_file(bench: Bench, path: PathLike) -> tuple[Paired, Result]:
+    """The reference solver at the file's own time points, apart from those on an edge."""
+    traces = read_waveforms(path)
+    _require_same_bench(bench, traces, path)
+    time_s, edges_s = traces["time"], np.append(bench.edges_s, np.inf)
+    blur_s = bench.ramp_s + 2e-7 * time_s  # text files keep about 8 digits of the time
+    usable = edges_s[edges_s.searchsorted(time_s - blur_s)] > time_s + blur_s
+    usable &= (time_s < bench.bounds_s[-1]) & np.append(True, np.diff(time_s) > 0)
+    if not usable.any():
+        raise InputError(f"{path}: it has no points inside the steps. Run the bench as exported.")
+    inside = np.split(time_s[usable], time_s[usable].searchsorted(bench.bounds_s[1:-1]))
+    plans = iter(
+        np.append(0.0, s - first_s) for s, first_s in zip(inside, bench.bounds_s, strict=False)
+    )
+
+    def rows(step: Step) -> tuple[RowTimes, None]:
+        return RowTimes(listed_s=next(plans)), None
+
+    reference = run(bench.start, bench.steps, engine="reference", guard=Guard.NONE, rows=rows)
+    ours = np.concatenate([rows[1:-1] for rows in _step_rows(reference)])
+    other = {
+        name: traces[trace][usable] for name, trace in _BENCH_TRACES.items() if trace in traces
+    }
+    return Paired(time_s[usable], other, _columns(reference, ours, per_cell=False)), reference
+
+
+def _require_same_bench(bench: Bench, traces: dict[str, Array], path: PathLike) -> None:
+    remedy = "Simulate the exported .cir, and give check the cell, steps and options of the export."
+    if "v(pos)" not in traces:
+        found = ", ".join(list(traces)[:8])
+        raise InputError(
+            f"{path}: this is not our bench's output: no V(pos) among {found}. {remedy}"
+        )
+    if "v(bench)" in traces and round(traces["v(bench)"][-1]) != bench.fingerprint:
+        raise InputError(f"{path}: this is the output of another bench. {remedy}")
+    time_s, end_s = traces["time"], bench.bounds_s[-1]
+    if abs(time_s[-1] - end_s) > 1e-3 * end_s or time_s[0] > 0.01 * end_s:
+        raise InputError(
+            f"{path}: it runs from {time_s[0]:.6g} to {time_s[-1]:.6g} s, but the bench lasts "
+            f"{end_s:.6g} s. It is cut short, or from another bench. {remedy}"
+        )
+    if (np.diff(time_s) < 0).any():
+        raise InputError(f"{path}: its time runs backwards. Save a single run.")
