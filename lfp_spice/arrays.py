@@ -9,6 +9,8 @@ Array = NDArray[Any]
 
 _FEW = 500  # values, for which the number of operations matters more than their size
 
+_SAME, _ZERO = 1e-5, 1e-7  # a relative difference, and an absolute one, that count as none
+
 
 def rms(values: Array) -> float:
     return float(np.sqrt(np.mean(values**2)))
@@ -55,3 +57,8 @@ def exponential_update(step_s: Array, drive: Array, decay: Array) -> tuple[Array
     if exponent.max(initial=-1) > -1e-9:  # too few digits are left for a target that is far away
         late = np.where(exponent > -1e-8, exponent / -2, late)
     return 1 + change, late * (target[1:] - target[:-1]) - change * target[:-1]
+
+
+def differ(values: Array, axis: tuple[int, ...] | None = None) -> bool:
+    """Whether the values differ, along these axes, by more than a solver's own error."""
+    return bool(values.size and np.ptp(values, axis).max() > _SAME * np.abs(values).max() + _ZERO)

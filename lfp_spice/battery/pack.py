@@ -145,6 +145,10 @@ class Pack:
         return self.cell.usable_Ah * float(self.scales.capacity.sum()) / self.series
 
     @property
+    def title(self) -> str:
+        return self.cell.name + (f", {self.label}" if self.size > 1 else "")
+
+    @property
     def is_uneven(self) -> bool:
         return bool(self.has_spread or self.cells or self.faults)
 

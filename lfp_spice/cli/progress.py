@@ -6,14 +6,15 @@ import time
 from collections.abc import Iterator
 from typing import Any
 
-from lfp_spice.simulation.session import Progress
+from lfp_spice.simulation.options import Progress
 
-_QUIET_S, _REDRAW_S, _LOG_EVERY_S = 1.0, 0.1, 10.0
+_QUIET_S, _REDRAW_S = 1.0, 0.1  # in a terminal, where the bar leaves no trace
+_LOG_AFTER_S = _LOG_EVERY_S = 15.0
 
 
 @contextlib.contextmanager
 def progress_bar() -> Iterator[Progress]:
-    due = time.monotonic() + _QUIET_S
+    due = time.monotonic() + (_QUIET_S if sys.stderr.isatty() else _LOG_AFTER_S)
     bar: Any = None
 
     def report(fraction: float, words: str) -> None:

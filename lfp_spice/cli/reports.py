@@ -7,6 +7,7 @@ from typing import Any, Protocol, TypeVar
 
 import click
 
+from lfp_spice.arrays import differ
 from lfp_spice.battery.cell import LynchCell
 from lfp_spice.identify.fitting.datasheet import Datasheet
 from lfp_spice.identify.fitting.fit import Fit
@@ -17,6 +18,11 @@ from lfp_spice.studies.verification.comparison import Comparison
 
 _MAX_TABLE_ROWS = 60
 _LIMIT_FORMS = {"empty": "{:.2%}", "full": "{:.2%}", "too hot": "{:.1f} degC"}
+_UNEQUAL = {
+    "end_soc": "Final SOC spread {soc_spread:.2%}.",
+    "peak_current_A": "Most loaded cell {most_loaded_cell} ({peak_cell_current_A:.4g} A).",
+    "peak_temperature_C": "Hottest cell {hottest_cell}.",
+}
 _DIFFERENCES = {
     "voltage_V": ("mV", 1e3),
     "current_A": ("mA", 1e3),
@@ -69,21 +75,21 @@ def run(result: Result) -> str:
         for step in result.steps
     ]
     lines = [
-        f"{pack.cell.name}{', ' + pack.label if pack.size > 1 else ''}, in {result.engine}\n",
+        f"{pack.title}, in {result.engine}\n",
         table(("#", "Step", "Length (s)", "Ah", "End V", "End SOC", "Ended by"), rows, "><>>>><"),
-        "\nDelivered {delivered_Ah:z.5g} Ah and {delivered_Wh:z.5g} Wh net, in {duration_s:.7g} s. "
-        "Peak temperature {peak_temperature_C:.2f} degC.".format(**totals),
+        "\nDelivered {delivered_Ah:z.5g} Ah and {delivered_Wh:z.5g} Wh net, "
+        "in {duration_s:.7g} s.".format(**totals),
     ]
+    if differ(result.temperature_C):
+        lines[-1] += " Peak temperature {peak_temperature_C:.2f} degC.".format(**totals)
     if totals["unserved_Wh"] or totals["unstored_Wh"]:
         lines.append(
             "To stay within limits, {unserved_Wh:.5g} Wh were not served and {unstored_Wh:.5g} Wh "
             "not stored.".format(**totals)
         )
-    if pack.size > 1:
-        lines.append(
-            "Final SOC spread {soc_spread:.2%}. Most loaded cell {most_loaded_cell} "
-            "({peak_cell_current_A:.4g} A), hottest {hottest_cell}.".format(**totals)
-        )
+    places = result.cell_statistics._asdict()
+    if unequal := [words for name, words in _UNEQUAL.items() if differ(places[name])]:
+        lines.append(" ".join(unequal).format(**totals))
     if result.out_of_range:
         lines.append(f"\n{_out_of_range(result)}")
     return "\n".join(lines)
@@ -99,7 +105,10 @@ def _out_of_range(result: Result) -> str:
 
 def check(comparison: Comparison) -> str:
     verdicts, rows = {True: "ok", False: "TOO LARGE"}, []
+    is_flat = not differ(comparison.reference.temperature_C)
     for name, difference in comparison.differences.items():
+        if name.endswith("temperature_C") and is_flat and difference.passed:
+            continue
         unit, scale = _DIFFERENCES[name.removeprefix("cell_")]
         values = (difference.largest, difference.rms, difference.tolerance)
         texts = [
@@ -231,13 +240,18 @@ def sweep(result: Sweep) -> str:
     rows = [
         (name, *(f"{v:.6g}" for v in values.values()))
         for name, values in totals["percentiles"].items()
+        if differ(result.column(name))
     ]
+    same = totals["percentiles"].keys() - {row[0] for row in rows}
     header = ("", "min", *(f"{p} %" for p in PERCENTILES[1:-1]), "max")
     lines = [
-        f"{result.pack.cell.name}, {result.pack.label}: {totals['samples']} samples, "
+        f"{result.pack.title}: {totals['samples']} samples, "
         f"{len(totals['failed'])} failed, {result.resumed} resumed\n",
         table(header, rows, "<" + ">" * len(PERCENTILES)),
     ]
+    if same:
+        values = (f"{name} {result.column(name)[0]:.6g}" for name in sorted(same))
+        lines.append(f"\nIn every sample: {', '.join(values)}")
     if cells := list(totals["limiting_cells"].items())[:5]:
         lines.append(
             "\nMost often limiting: " + ", ".join(f"{cell} ({count})" for cell, count in cells)

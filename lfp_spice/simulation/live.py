@@ -1,6 +1,7 @@
 """`Simulation`: a battery that the user's own loop drives."""
 
 import copy
+import dataclasses
 from collections.abc import Mapping, Sequence
 from typing import Any, Self
 
@@ -11,11 +12,9 @@ from lfp_spice.protocol.amounts import checked_ambient_C, checked_duration_s
 from lfp_spice.protocol.file import Steps, parse_protocol
 from lfp_spice.protocol.step import Mode, Step
 from lfp_spice.simulation.control import LOADS, Controller, Reading, checked_number
-from lfp_spice.simulation.limits import Guard
+from lfp_spice.simulation.options import Options, Progress
 from lfp_spice.simulation.result import Result
-from lfp_spice.simulation.session import Options, Progress, Session
-from lfp_spice.simulation.start import make_start
-from lfp_spice.spice.circuit.attached import Attachment
+from lfp_spice.simulation.session import Session
 
 _NOT_SETTINGS = {name.lower() for name in (*LOADS, "end_step")}
 
@@ -50,33 +49,18 @@ class Simulation:
         max_step_s: float | None = None,
         save_deck: PathLike | None = None,
         progress: Progress | None = None,
-        _plan: Sequence[Step] | None = None,
     ) -> None:
-        start = make_start(
-            battery, soc, ambient_C, hysteresis, temperature_C, soh, resistance_scale
-        )
-        options = Options(
-            engine=engine,
-            period_s=period_s,
-            guard=Guard.of(limits, past_limits),
-            per_cell=per_cell,
-            circuit=Attachment.of(
-                circuit,
-                probes,
-                replace=replace,
-                dialect=circuit_dialect,
-                load_at=load_at,
-                state_pins=state_pins,
-                uic=uic,
-            ),
-            controller=controller,
-            control_period_s=control_period_s,
-            max_step_s=max_step_s,
-            save_deck=save_deck,
-            progress=progress,
-            advises=True,
-        )
-        self._session = Session(start, options, _plan)
+        self._open(Options.of(battery, locals()), None)
+
+    @classmethod
+    def _planned(cls, options: Options, plan: Sequence[Step]) -> Self:
+        """One that knows all its steps from the start, as in `simulate`."""
+        simulation = cls.__new__(cls)
+        simulation._open(options, plan)
+        return simulation
+
+    def _open(self, options: Options, plan: Sequence[Step] | None) -> None:
+        self._session = Session(dataclasses.replace(options, advises=True), plan)
         self._warned: frozenset[str] = frozenset()
 
     def __enter__(self) -> Self:

@@ -127,4 +127,6 @@ class Result:
         from lfp_spice.plots.run import run_figure
         from lfp_spice.plots.style import saved
 
-        return saved(run_figure(self), path)
+        cells = self.cells._asdict() if self.has_cells else {}
+        places, title = self.cell_statistics._asdict(), f"{self.pack.title} ({self.engine})"
+        return saved(run_figure(title, self.columns(), self.probes, cells, places), path)

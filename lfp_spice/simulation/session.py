@@ -3,88 +3,43 @@
 import copy
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
 
-from lfp_spice.arrays import Array
-from lfp_spice.battery.start import Start
 from lfp_spice.engines.contract import Engine, Limit
 from lfp_spice.engines.extremes import Extremes
 from lfp_spice.engines.layout import TIME, Layout
 from lfp_spice.engines.ngspice.engine import NgspiceEngine
-from lfp_spice.engines.ngspice.locate import INSTALL_HINT, find_library
 from lfp_spice.engines.reference.engine import ReferenceEngine
 from lfp_spice.engines.row_times import RowTimes, ends_only
-from lfp_spice.errors import InputError, SimulationError, suggest, warn
-from lfp_spice.files.text import PathLike
+from lfp_spice.errors import InputError, SimulationError, warn
 from lfp_spice.files.writing import require_distinct, write_text
-from lfp_spice.protocol.amounts import checked_duration_s
 from lfp_spice.protocol.step import Step
 from lfp_spice.simulation import cautions, cost, intent
-from lfp_spice.simulation.control import Controller, ControlLoop, Reading, load_controller
+from lfp_spice.simulation.control import ControlLoop, Reading, load_controller
 from lfp_spice.simulation.excursions import excursions
 from lfp_spice.simulation.limits import Guard, require_ends
+from lfp_spice.simulation.options import Options
 from lfp_spice.simulation.recorder import Recorder
 from lfp_spice.simulation.result import Result
 from lfp_spice.simulation.runner import Runner
 from lfp_spice.simulation.schedule import Schedule, horizon_s
-from lfp_spice.spice.circuit.attached import Attachment, Circuit
+from lfp_spice.spice.circuit.attached import Circuit
 
-Progress = Callable[[float, str], None]  # the fraction done, and a few words
-RowPlan = Callable[[Step], tuple[RowTimes, Array | None]]
-
-ENGINES = ("ngspice", "reference")
 MAX_CONTROL_CALLS = 100_000_000
 _UNPLANNED_S = 200.0  # the length assumed for a run whose steps are not known, to pace a circuit
-
-
-@dataclass(frozen=True, kw_only=True)
-class Options:
-    engine: str | None = None
-    period_s: float | None = None
-    guard: Guard = Guard.ALL
-    per_cell: bool = False
-    circuit: Attachment | None = None
-    controller: Controller | PathLike | None = None
-    control_period_s: float = 1.0
-    max_step_s: float | None = None
-    save_deck: PathLike | None = None
-    progress: Progress | None = None
-    rows: RowPlan | None = None  # in place of the usual times
-    advises: bool = False  # the user chose the engine, and could choose the other
-
-    def __post_init__(self) -> None:
-        for name, seconds in (
-            ("period", self.period_s),
-            ("control period", self.control_period_s),
-            ("maximum step", self.max_step_s),
-        ):
-            if seconds is not None:
-                checked_duration_s(seconds, f"The {name} of {seconds} s")
-
-
-def choose_engine(engine: str | None, needs_ngspice: bool = False) -> str:
-    if engine is None:
-        if needs_ngspice or find_library():
-            return "ngspice"
-        warn(f"ngspice was not found, so the reference solver is used. {INSTALL_HINT}")
-        return "reference"
-    if str(engine).lower() not in ENGINES:
-        raise InputError(f"Unknown engine '{engine}'. {suggest(str(engine), ENGINES)}")
-    if needs_ngspice and engine.lower() != "ngspice":
-        raise InputError("A circuit or a saved deck needs ngspice. Use --engine ngspice.")
-    return engine.lower()
 
 
 class Session:
     """A `plan` of all the steps to come lets ngspice run a leaner deck."""
 
-    def __init__(self, start: Start, options: Options, plan: Sequence[Step] | None) -> None:
+    def __init__(self, options: Options, plan: Sequence[Step] | None) -> None:
+        start = options.start
         self._pack, self._options, self._is_planned = start.pack, options, plan is not None
         self._is_steered = bool(options.circuit or options.controller)
-        name = choose_engine(options.engine, bool(options.circuit or options.save_deck))
+        name = options.chosen_engine()
         self._may_advise = options.advises and name == "ngspice" and not options.circuit
         self._schedule = self._checked_schedule(plan or ())
         is_read = bool(options.controller) or plan is None  # someone may read nodes and set sources

@@ -1,7 +1,6 @@
 """`simulate`: a whole run in one call."""
 
 from collections.abc import Sequence
-from typing import Any
 
 from lfp_spice.arrays import Array
 from lfp_spice.battery.pack import Battery
@@ -13,8 +12,9 @@ from lfp_spice.protocol.step import Profile, Step
 from lfp_spice.simulation.control import Controller
 from lfp_spice.simulation.limits import Guard
 from lfp_spice.simulation.live import Simulation
+from lfp_spice.simulation.options import Options, Progress
 from lfp_spice.simulation.result import Result
-from lfp_spice.simulation.session import Options, Progress, Session
+from lfp_spice.simulation.session import Session
 
 
 def simulate(
@@ -50,17 +50,16 @@ def simulate(
     The arguments are those of `lfp-spice run`; `docs/python.md` describes them.
     Raises `InputError` for bad input and `SimulationError` if the run cannot finish.
     """
-    keywords = {name: value for name, value in locals().items() if name != "steps"}
     plan = parse_protocol(steps)
-    with Simulation(**keywords, _plan=plan) as simulation:
+    with Simulation._planned(Options.of(battery, locals()), plan) as simulation:
         simulation.run(plan)
         return simulation.result()
 
 
-def run(start: Start, steps: Steps, **options: Any) -> Result:
-    """`simulate` for use inside the package, with the fields of `Options`. It does not warn."""
+def run(options: Options, steps: Steps) -> Result:
+    """`simulate` for use inside the package. It does not warn."""
     plan = parse_protocol(steps)
-    with Session(start, Options(**options), plan) as session:
+    with Session(options, plan) as session:
         session.run(plan)
         return session.result()
 
@@ -73,4 +72,4 @@ def replay(start: Start, records: Sequence[tuple[str, Profile]], per_cell: bool 
         return RowTimes(listed_s=step.profile.knots_s), step.profile.time_s
 
     steps = [Step(text, profile=p, duration_s=float(p.time_s[-1])) for text, p in records]
-    return run(start, steps, engine="reference", guard=Guard.NONE, per_cell=per_cell, rows=own_rows)
+    return run(Options(start, "reference", Guard.NONE, per_cell=per_cell, rows=own_rows), steps)

@@ -76,8 +76,8 @@ class Datasheet:
         from lfp_spice.plots.discharges import discharges_figure
         from lfp_spice.plots.style import saved
 
-        by_rate = {f"{rate:g}C": result for rate, result in self.by_rate.items()}
-        by_ambient = {f"{C:g} \xb0C": result for C, result in self.by_ambient.items()}
+        by_rate = {f"{rate:g}C": result.columns() for rate, result in self.by_rate.items()}
+        by_ambient = {f"{C:g} \xb0C": result.columns() for C, result in self.by_ambient.items()}
         panels = {"At 25 \xb0C": by_rate, f"At {RATED_C_RATE}C": by_ambient}
         return saved(
             discharges_figure(f"{self.cell.description}\nin a fan-cooled chamber", panels), path

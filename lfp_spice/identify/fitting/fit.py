@@ -24,7 +24,7 @@ from lfp_spice.identify.fitting.survey import Survey, Test
 from lfp_spice.identify.measurement.reader import Measurement
 from lfp_spice.identify.measurement.validation import Validation, Validations, validate
 from lfp_spice.protocol.amounts import checked_ambient_C, parse_soc
-from lfp_spice.simulation.session import Progress
+from lfp_spice.simulation.options import Progress
 
 METHODS, MODELS = ("least-squares", "relaxation"), ("thevenin", "lynch")
 MAX_RC_PAIRS = 6

@@ -15,6 +15,7 @@ from lfp_spice.identify.measurement.landmarks import Landmark, landmarks, time_a
 from lfp_spice.identify.measurement.reader import Measurement
 from lfp_spice.protocol.step import Condition, Mode, Profile, Step
 from lfp_spice.simulation.limits import Guard
+from lfp_spice.simulation.options import Options
 from lfp_spice.simulation.simulate import run
 
 _TAPER_C_RATES = (1 / 20, 1 / 50)  # where chargers commonly stop
@@ -55,7 +56,7 @@ def predict(start: Start, data: Measurement) -> tuple[tuple[Cutoff, ...], tuple[
         row = mark.last
     if not steps:
         return (), ()
-    solved = run(start, steps, engine="reference", guard=Guard.NONE, rows=ends_only).steps
+    solved = run(Options(start, "reference", Guard.NONE, rows=ends_only), steps).steps
     drawn_Ah, cutoffs, holds = running_integral(data.time_s, data.current_A) / 3600, [], []
     for mark, first, levels_A in asked:
         if not mark.is_hold:

@@ -2,6 +2,7 @@
 
 from dataclasses import asdict, dataclass
 from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -116,10 +117,20 @@ class Validations:
         return {"tests": [validation.summary() for validation in self.each]}
 
     def plot(self, path: PathLike | None = None) -> Any:
-        from lfp_spice.plots.measurement import validation_figure
+        from lfp_spice.plots.measurement import Replay, validation_figure
         from lfp_spice.plots.style import saved
 
-        return saved(validation_figure(self.each), path)
+        replays = []
+        for test in self.each:
+            data, model, within = test.measurement, test.result, test.within()
+            words = f"{Path(data.name).name}\nRMS {test.whole.rms_mV:.1f} mV overall"
+            words += f", {within.rms_mV:.1f} mV within 10-95 % SOC" if within else ""
+            volts, heat = (data.voltage_V, model.voltage_V), None
+            if data.temperature_C is not None and model.pack.cell.thermal:
+                heat = data.temperature_C, model.temperature_C
+            replays.append(Replay(words, model.time_s, data.current_A, volts, heat))
+        title = f"{self.each[0].result.pack.cell.name} against measurement"
+        return saved(validation_figure(title, replays), path)
 
 
 def validate(

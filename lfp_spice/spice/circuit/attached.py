@@ -27,7 +27,7 @@ class Attachment:
     source: PathLike
     probes: tuple[str, ...] = ()
     replace: str | None = None
-    dialect: str | None = None
+    circuit_dialect: str | None = None
     load_at: str | Sequence[str] | None = None
     state_pins: bool = False
     uic: bool = False
@@ -46,7 +46,7 @@ class Attachment:
         if probes:
             raise InputError("Probes measure a circuit. Give --circuit too.")
         if given := [key for key, value in options.items() if value]:
-            flag = given[0].replace("dialect", "circuit-dialect").replace("_", "-")
+            flag = given[0].replace("_", "-")
             raise InputError(f"--{flag} is for a circuit. Give --circuit too.")
         return None
 
@@ -81,7 +81,7 @@ class Circuit:
         poles += [f"tap{s + 1}" for s in range(pack.series * self.has_taps)]
         self.load = given.load_at and terminals.load_terminals(given.load_at, wiring, poles)
 
-        translation = Translation(netlist, cards, given.dialect, self.prefix)
+        translation = Translation(netlist, cards, given.circuit_dialect, self.prefix)
         self.mode, cards = translation.mode, translation.cards
         self.notes = [*_about_skipped(netlist, translation, self.uic > given.uic), *self.notes]
         self.notes += translation.notes

@@ -4,15 +4,13 @@ import re
 from pathlib import Path
 
 from lfp_spice.battery.pack import Battery
-from lfp_spice.battery.start import Start
 from lfp_spice.engines.row_times import ends_only
 from lfp_spice.errors import InputError, warn
 from lfp_spice.files.text import PathLike
 from lfp_spice.files.writing import require_distinct, write_text
 from lfp_spice.protocol.file import Steps, parse_protocol
-from lfp_spice.simulation.limits import Guard
+from lfp_spice.simulation.options import Options
 from lfp_spice.simulation.simulate import run
-from lfp_spice.simulation.start import make_start
 from lfp_spice.spice.netlist import generic
 from lfp_spice.spice.netlist.dialect import Dialect, dialect_named
 from lfp_spice.spice.netlist.library import Library
@@ -31,14 +29,14 @@ def is_generic(battery: Battery) -> bool:
     return isinstance(battery, str) and battery.lower().replace("-", "_") == generic.NAME
 
 
-def solve_bench(start: Start, steps: Steps, guard: Guard) -> Bench:
-    protocol = parse_protocol(steps)
+def solve_bench(options: Options, steps: Steps) -> Bench:
+    start, protocol = options.start, parse_protocol(steps)
     if start.temperature_C is not None or any(s.sets_ambient or s.within_limits for s in protocol):
         raise InputError(
             "A bench has one ambient and curtails nothing. Export with --ambient-pin and no steps, "
             "and drive the pin from your own circuit."
         )
-    result = run(start, protocol, engine="reference", guard=guard, rows=ends_only)
+    result = run(Options(start, "reference", options.guard, rows=ends_only), protocol)
     for message in result.warnings:
         warn(message)
     return Bench(start, protocol, result.steps)
@@ -84,8 +82,8 @@ def export(
         symbols = _symbols(spelling, generic.NAME, ["pos", "neg"], generic.ARGUMENTS, generic.ABOUT)
         files = {"lib": generic.generic_library(spelling)} | symbols
         return _write(claim(folder, generic.NAME, files, force), files)
-    start = make_start(battery, soc, ambient_C, hysteresis, None, soh, resistance_scale)
-    pack, spelling = start.pack, dialect_named(dialect)
+    options = Options.of(battery, locals())
+    pack, spelling = options.start.pack, dialect_named(dialect)
     name = identifier(pack.cell.name) if name is None else name
     if not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]{0,59}", name):
         raise InputError(
@@ -103,7 +101,7 @@ def export(
     require_distinct(paths, {step.source for step in protocol})
     if steps:
         bench_library = Library(pack, name, spelling, taps, state_pins=True)
-        bench = solve_bench(start, protocol, Guard.of(limits, past_limits))
+        bench = solve_bench(options, protocol)
         files["cir"] = bench.text(bench_library)
     return _write(paths, files)
 

@@ -22,7 +22,8 @@ def _fingerprint(study: Study) -> str:
         encoded = msgspec.json.encode(step, enc_hook=lambda array: array.tobytes())
         return hashlib.sha256(encoded).hexdigest()
 
-    facts = study.start, study.engine, study.limits, [digest(step) for step in study.steps]
+    options = study.options
+    facts = options.start, options.engine, options.guard, [digest(step) for step in study.steps]
     return hashlib.sha256(msgspec.json.encode(facts, order="sorted")).hexdigest()
 
 

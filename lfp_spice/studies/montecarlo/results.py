@@ -63,4 +63,6 @@ class Sweep:
         from lfp_spice.plots.style import saved
         from lfp_spice.plots.sweep import sweep_figure
 
-        return saved(sweep_figure(self), path)
+        columns = {name: self.column(name) for name in FIGURES}
+        title = f"{self.pack.title}: {len(columns['duration_s'])} samples"
+        return saved(sweep_figure(title, columns), path)

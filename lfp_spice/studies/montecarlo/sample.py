@@ -3,11 +3,10 @@
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-from lfp_spice.battery.start import Start
 from lfp_spice.engines.row_times import ends_only
 from lfp_spice.errors import InputError, SimulationError
 from lfp_spice.protocol.step import Step
-from lfp_spice.simulation.limits import Guard
+from lfp_spice.simulation.options import Options
 from lfp_spice.simulation.simulate import run
 
 FIGURES = (
@@ -39,13 +38,11 @@ class Sample(NamedTuple):
 class Study:
     """What all samples have in common."""
 
-    start: Start
+    options: Options
     steps: tuple[Step, ...]
-    engine: str
-    limits: bool
 
     def seed(self, number: int) -> int:
-        return self.start.pack.seed + number - 1
+        return self.options.start.pack.seed + number - 1
 
     def failed(self, number: int, error: object) -> Sample:
         return Sample(number, self.seed(number), error=" ".join(f"Failed: {error}".split()))
@@ -54,9 +51,9 @@ class Study:
 def run_sample(study: Study, number: int) -> tuple[Sample, tuple[str, ...]]:
     """The sample's row, and its warnings."""
     try:
-        start = replace(study.start, pack=study.start.pack.with_seed(study.seed(number)))
-        guard = Guard.of(study.limits)
-        result = run(start, study.steps, engine=study.engine, guard=guard, rows=ends_only)
+        start = study.options.start
+        start = replace(start, pack=start.pack.with_seed(study.seed(number)))
+        result = run(replace(study.options, start=start, rows=ends_only), study.steps)
     except (InputError, SimulationError) as error:
         return study.failed(number, error), ()
     summary = result.summary()

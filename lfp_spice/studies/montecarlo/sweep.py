@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+from dataclasses import replace
 
 from lfp_spice.battery.pack import Pack
 from lfp_spice.engines.ngspice.locate import require_library
@@ -10,8 +11,7 @@ from lfp_spice.files.text import PathLike
 from lfp_spice.files.writing import require_writable
 from lfp_spice.protocol.file import Steps, parse_protocol
 from lfp_spice.simulation.intent import require_possible
-from lfp_spice.simulation.session import Progress, choose_engine
-from lfp_spice.simulation.start import make_start
+from lfp_spice.simulation.options import Options, Progress
 from lfp_spice.studies.montecarlo import executors
 from lfp_spice.studies.montecarlo.journal import Journal
 from lfp_spice.studies.montecarlo.results import Sweep
@@ -44,7 +44,8 @@ def sweep(
     They run in `workers` local processes (one for each core by default) or on the dask cluster
     at `scheduler`. With `output`, the table is written there and an interrupted sweep resumes.
     """
-    start = make_start(pack, soc, ambient_C, hysteresis, temperature_C, soh, resistance_scale)
+    options = Options.of(pack, locals())
+    start = options.start
     if not start.pack.has_spread:
         raise InputError(
             "The pack has no spread, so all samples would be equal. Give a pack file with [spread]."
@@ -57,8 +58,8 @@ def sweep(
             raise InputError(f"Cannot use {count} {name}. Give from 1 to the limit of {limit:,}.")
     if workers and scheduler:
         raise InputError("Give --workers or --scheduler, not both.")
-    engine = choose_engine(engine or ("ngspice" if scheduler else None))
-    study = Study(start, tuple(parse_protocol(steps)), engine, limits)
+    engine = "ngspice" if scheduler and not engine else options.chosen_engine()
+    study = Study(replace(options, engine=engine, progress=None), tuple(parse_protocol(steps)))
     require_possible(study.steps)
     if engine == "ngspice" and not scheduler:
         require_library()

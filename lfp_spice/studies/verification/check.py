@@ -1,7 +1,6 @@
 """`cross_check`: the same job in two solvers that share nothing but the parameters."""
 
 import dataclasses
-import functools
 from collections.abc import Sequence
 
 from lfp_spice.battery.pack import Battery
@@ -9,13 +8,13 @@ from lfp_spice.engines.row_times import RowTimes
 from lfp_spice.errors import InputError, warn
 from lfp_spice.files.text import PathLike
 from lfp_spice.protocol.file import Steps, parse_protocol
+from lfp_spice.protocol.step import Step
 from lfp_spice.simulation.control import Controller
 from lfp_spice.simulation.limits import Guard
+from lfp_spice.simulation.options import Options, Progress
+from lfp_spice.simulation.result import Result
 from lfp_spice.simulation.schedule import Schedule
-from lfp_spice.simulation.session import Progress
 from lfp_spice.simulation.simulate import run
-from lfp_spice.simulation.start import make_start
-from lfp_spice.spice.circuit.attached import Attachment
 from lfp_spice.studies.exporting.export import solve_bench
 from lfp_spice.studies.verification import ends, pairing
 from lfp_spice.studies.verification.comparison import Comparison, StepLength, Tolerances, judge
@@ -57,83 +56,63 @@ def cross_check(
     The other arguments are those of `simulate`. A controller runs once for each solver: a file
     is loaded afresh, and a callable should reset its own state when `time_s` is 0.
     """
-    start = make_start(battery, soc, ambient_C, hysteresis, temperature_C, soh, resistance_scale)
-    protocol = parse_protocol(steps)
-    tolerances, series = tolerances or Tolerances(), start.pack.series
-    guard = Guard.of(limits, past_limits)
-    attachment = Attachment.of(
-        circuit,
-        probes,
-        replace=replace,
-        dialect=circuit_dialect,
-        load_at=load_at,
-        state_pins=state_pins,
-        uic=uic,
-    )
+    options, protocol = Options.of(battery, locals()), parse_protocol(steps)
+    tolerances = tolerances or Tolerances()
     if against is not None:
-        if circuit or controller:
-            raise InputError("A bench has no circuit or controller. Drop them, or drop --against.")
-        paired, reference = pairing.against_file(solve_bench(start, protocol, guard), against)
-        if guard is not Guard.NONE:  # the replay knows no limits
-            reference = dataclasses.replace(reference, out_of_range=())
-        method = f"{against} against the reference solver, at {len(paired.time_s):,} of its points"
-        return Comparison(method, judge(paired, series, tolerances), (), reference, None, paired)
-
-    per_cell = per_cell or bool(circuit) or start.pack.size <= _MAX_CELLS_COMPARED
-    solve = functools.partial(
-        run,
-        start,
-        period_s=period_s,
-        guard=guard,
-        per_cell=per_cell,
-        controller=controller,
-        control_period_s=control_period_s,
-        progress=progress,
-    )
-    ngspice = solve(
-        protocol,
-        engine="ngspice",
-        circuit=attachment,
-        max_step_s=max_step_s,
-        save_deck=save_deck,
-        rows=(lambda step: (RowTimes(), None)) if circuit else None,
-    )
+        return _against_file(options, protocol, against, tolerances)
+    per_cell = per_cell or bool(circuit) or options.start.pack.size <= _MAX_CELLS_COMPARED
+    options = dataclasses.replace(options, engine="ngspice", per_cell=per_cell)
+    rows = (lambda step: (RowTimes(), None)) if circuit else None  # at ngspice's own points
+    ngspice = run(dataclasses.replace(options, rows=rows), protocol)
     for message in ngspice.warnings:
         warn(message)
-    lengths: tuple[StepLength, ...] = ()
-    if circuit:
-        paired, reference = pairing.replayed(start, ngspice)
-        method = (
-            "the currents that ngspice found, replayed through the reference solver. "
-            "This checks the battery, not the circuit or where the steps end"
-        )
-    else:
-        reference = solve(protocol, engine="reference")
-        paired = pairing.side_by_side(ngspice, reference, per_cell)
-        method = "ngspice against the reference solver" + (", in closed loop" if controller else "")
-        lengths = tuple(
-            StepLength(a.number, a.text, a.duration_s, b.duration_s, tolerances.step_length)
-            for a, b in zip(ngspice.steps, reference.steps, strict=True)
-        )
-        free = Comparison(
-            method, judge(paired, series, tolerances), lengths, reference, ngspice, paired
-        )
-        is_curtailed = any(step.within_limits for step in protocol)  # which needs its limits
-        if free.passed or is_curtailed or not ends.may_be_shallow(ngspice, reference, tolerances):
-            return free
-        schedule, planned = (
-            Schedule(protocol, start.pack, period_s, per_cell, False),
-            iter(protocol),
-        )
-        timed = solve(
-            ends.timed_as(protocol, ngspice),
-            engine="reference",
-            guard=Guard.NONE,
-            rows=lambda step: schedule(next(planned)),
-        )
-        paired = pairing.side_by_side(ngspice, timed, per_cell)
-        lengths = ends.rejudged(lengths, ngspice, reference, timed, tolerances)
-        method += ", with each step lasting as long as in ngspice"
-    return Comparison(
-        method, judge(paired, series, tolerances), lengths, reference, ngspice, paired
+    if not circuit:
+        return _side_by_side(options, protocol, ngspice, tolerances)
+    paired, reference = pairing.replayed(options.start, ngspice)
+    method = (
+        "the currents that ngspice found, replayed through the reference solver. "
+        "This checks the battery, not the circuit or where the steps end"
     )
+    differences = judge(paired, ngspice.pack.series, tolerances)
+    return Comparison(method, differences, (), reference, ngspice, paired)
+
+
+def _against_file(
+    options: Options, protocol: Sequence[Step], path: PathLike, tolerances: Tolerances
+) -> Comparison:
+    if options.circuit or options.controller:
+        raise InputError("A bench has no circuit or controller. Drop them, or drop --against.")
+    paired, reference = pairing.against_file(solve_bench(options, protocol), path)
+    if options.guard is not Guard.NONE:  # the replay knows no limits
+        reference = dataclasses.replace(reference, out_of_range=())
+    method = f"{path} against the reference solver, at {len(paired.time_s):,} of its points"
+    differences = judge(paired, reference.pack.series, tolerances)
+    return Comparison(method, differences, (), reference, None, paired)
+
+
+def _side_by_side(
+    options: Options, protocol: Sequence[Step], ngspice: Result, tolerances: Tolerances
+) -> Comparison:
+    options = dataclasses.replace(options, engine="reference", save_deck=None)
+    reference = run(options, protocol)
+
+    def compared(method: str, other: Result, lengths: tuple[StepLength, ...]) -> Comparison:
+        paired = pairing.side_by_side(ngspice, other, options.per_cell)
+        differences = judge(paired, ngspice.pack.series, tolerances)
+        return Comparison(method, differences, lengths, reference, ngspice, paired)
+
+    method = "ngspice against the reference solver" + ", in closed loop" * bool(options.controller)
+    lengths = tuple(
+        StepLength(a.number, a.text, a.duration_s, b.duration_s, tolerances.step_length)
+        for a, b in zip(ngspice.steps, reference.steps, strict=True)
+    )
+    free = compared(method, reference, lengths)
+    is_curtailed = any(step.within_limits for step in protocol)  # which needs its limits
+    if free.passed or is_curtailed or not ends.may_be_shallow(ngspice, reference, tolerances):
+        return free
+    schedule = Schedule(protocol, ngspice.pack, options.period_s, options.per_cell, False)
+    planned = iter(protocol)
+    options = dataclasses.replace(options, guard=Guard.NONE, rows=lambda _: schedule(next(planned)))
+    timed = run(options, ends.timed_as(protocol, ngspice))
+    lengths = ends.rejudged(lengths, ngspice, reference, timed, tolerances)
+    return compared(f"{method}, with each step lasting as long as in ngspice", timed, lengths)

@@ -102,7 +102,14 @@ class Comparison:
         from lfp_spice.plots.comparison import comparison_figure
         from lfp_spice.plots.style import saved
 
-        return saved(comparison_figure(self, self._paired), path)
+        paired, other = self._paired, "ngspice" if self.ngspice else "the file"
+        verdict = "agree" if self.passed else "DIFFER"
+        title = f"{self.reference.pack.title}: {other} and the reference solver {verdict}"
+        traces = {
+            name: (values, paired.reference[name], self.differences[name].tolerance)
+            for name, values in paired.other.items()
+        }
+        return saved(comparison_figure(title, other, paired.time_s, traces), path)
 
 
 def judge(paired: Paired, series: int, tolerances: Tolerances) -> dict[str, Difference]:

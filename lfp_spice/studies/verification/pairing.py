@@ -9,6 +9,7 @@ from lfp_spice.errors import InputError
 from lfp_spice.files.text import PathLike
 from lfp_spice.protocol.step import Profile, Step
 from lfp_spice.simulation.limits import Guard
+from lfp_spice.simulation.options import Options
 from lfp_spice.simulation.result import Result
 from lfp_spice.simulation.simulate import replay, run
 from lfp_spice.studies.exporting.bench import Bench
@@ -97,7 +98,7 @@ def against_file(bench: Bench, path: PathLike) -> tuple[Paired, Result]:
     def rows(step: Step) -> tuple[RowTimes, None]:
         return RowTimes(listed_s=next(plans)), None
 
-    reference = run(bench.start, bench.steps, engine="reference", guard=Guard.NONE, rows=rows)
+    reference = run(Options(bench.start, "reference", Guard.NONE, rows=rows), bench.steps)
     ours = np.concatenate([rows[1:-1] for rows in _step_rows(reference)])
     other = {
         name: traces[trace][usable] for name, trace in _BENCH_TRACES.items() if trace in traces

@@ -4,6 +4,7 @@ import os
 import signal
 import subprocess
 import sys
+import time
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -93,8 +94,11 @@ def test_stopping_the_command_leaves_no_process(write, how):
     with subprocess.Popen(
         command, stderr=subprocess.PIPE, text=True, preexec_fn=restore
     ) as process:
-        assert "step 1" in process.stderr.readline()  # the progress report
-        (worker,) = psutil.Process(process.pid).children()
+        while not (children := psutil.Process(process.pid).children()):
+            time.sleep(0.05)
+        (worker,) = children
+        while worker.cpu_times().user < 1:  # well into the run
+            time.sleep(0.05)
         process.send_signal(how)
         assert process.wait(timeout=30) == (130 if how == signal.SIGINT else -how)
     for _ in range(300):

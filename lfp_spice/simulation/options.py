@@ -1,0 +1,75 @@
+"""A run's options: one record, made and checked once from a public function's keywords."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any, Self
+
+from lfp_spice.arrays import Array
+from lfp_spice.battery.start import Start
+from lfp_spice.engines.ngspice.locate import INSTALL_HINT, find_library
+from lfp_spice.engines.row_times import RowTimes
+from lfp_spice.errors import InputError, suggest, warn
+from lfp_spice.files.text import PathLike
+from lfp_spice.protocol.amounts import checked_duration_s
+from lfp_spice.protocol.step import Step
+from lfp_spice.simulation.control import Controller
+from lfp_spice.simulation.limits import Guard
+from lfp_spice.simulation.start import make_start
+from lfp_spice.spice.circuit.attached import Attachment
+
+Progress = Callable[[float, str], None]  # the fraction done, and a few words
+RowPlan = Callable[[Step], tuple[RowTimes, Array | None]]
+
+ENGINES = ("ngspice", "reference")
+
+_OF_START = ("soc", "ambient_C", "hysteresis", "temperature_C", "soh", "resistance_scale")
+_OF_GUARD = ("limits", "past_limits")
+_OF_CIRCUIT = ("probes", "replace", "circuit_dialect", "load_at", "state_pins", "uic")
+_AS_GIVEN = ("engine", "per_cell", "controller", "save_deck", "progress")
+_TIMES = {"period_s": "period", "control_period_s": "control period", "max_step_s": "maximum step"}
+
+
+@dataclass(frozen=True)
+class Options:
+    start: Start
+    engine: str | None = None
+    guard: Guard = Guard.ALL
+    period_s: float | None = None
+    per_cell: bool = False
+    circuit: Attachment | None = None
+    controller: Controller | PathLike | None = None
+    control_period_s: float = 1.0
+    max_step_s: float | None = None
+    save_deck: PathLike | None = None
+    progress: Progress | None = None
+    rows: RowPlan | None = None  # in place of the usual times
+    advises: bool = False  # the user chose the engine, and could choose the other
+
+    @classmethod
+    def of(cls, battery: Any, arguments: Mapping[str, Any]) -> Self:
+        """From a public function's `locals()`. It takes the keywords of `simulate` among them."""
+
+        def among(names: tuple[str, ...]) -> dict[str, Any]:
+            return {name: arguments[name] for name in names if name in arguments}
+
+        start, circuit = make_start(battery, **among(_OF_START)), None
+        if "circuit" in arguments:
+            circuit = Attachment.of(arguments["circuit"], **among(_OF_CIRCUIT))
+        for name, seconds in (times := among(tuple(_TIMES))).items():
+            if seconds is not None:
+                checked_duration_s(seconds, f"The {_TIMES[name]} of {seconds} s")
+        guard = Guard.of(**among(_OF_GUARD))
+        return cls(start, guard=guard, circuit=circuit, **times, **among(_AS_GIVEN))
+
+    def chosen_engine(self) -> str:
+        needs_ngspice = self.circuit or self.save_deck
+        if self.engine is None:
+            if needs_ngspice or find_library():
+                return "ngspice"
+            warn(f"ngspice was not found, so the reference solver is used. {INSTALL_HINT}")
+            return "reference"
+        if (name := str(self.engine).lower()) not in ENGINES:
+            raise InputError(f"Unknown engine '{self.engine}'. {suggest(name, ENGINES)}")
+        if needs_ngspice and name != "ngspice":
+            raise InputError("A circuit or a saved deck needs ngspice. Use --engine ngspice.")
+        return name

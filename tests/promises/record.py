@@ -1,0 +1,50 @@
+"""Writes `release/` as a release wrote it. Run it, and `program.py`, only with that release:
+
+git archive 943eb35 --prefix=first/ | tar -x
+PYTHONPATH=first python tests/promises/record.py
+"""
+
+import json
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+from surface import CELLS, describe
+
+import lfp_spice as lfp
+
+FOLDER = Path(__file__).parent / "release"
+STEPS = ["Discharge at 1C for 10 min", "Rest for 5 min", "Charge at 0.5C for 5 min"]
+PULSES = [
+    *["Rest for 1 min"],
+    *["Discharge at 1C for 5 min", "Rest for 20 min"] * 5,
+    *["Charge at 1C for 5 min", "Rest for 20 min"] * 2,
+]
+
+
+def answer(path):
+    """The volts at each minute, for a cell file, or for a pack file on a cell with heat."""
+    battery = lfp.load_pack("anr26650m1a", path) if "pack" in path.name else path
+    options = {"soc": 0.8, "ambient_C": 15, "engine": "reference", "period_s": 60}
+    return lfp.simulate(battery, STEPS, **options).voltage_V
+
+
+def main():
+    os.environ["PYTHONPATH"] = str(Path(lfp.__file__).parents[1])
+    for name in CELLS:
+        text = subprocess.check_output([sys.executable, "-Pm", "lfp_spice", "cells", name])
+        (FOLDER / f"{name}.toml").write_bytes(text)
+    run = lfp.simulate("anr26650m1b", PULSES, soc=0.9, engine="reference")
+    log = lfp.Measurement(run.time_s, run.current_A, run.voltage_V, run.temperature_C, "pulses")
+    for method in ("least-squares", "relaxation"):
+        lfp.fit(log, method=method, soc=0.9, capacity_Ah=2.5).save(FOLDER / f"{method}.toml")
+    answers = {path.name: np.round(answer(path), 6).tolist() for path in FOLDER.glob("*.toml")}
+    for name, data in (("answers", answers), ("surface", describe())):
+        lines = (f"{json.dumps(key)}: {json.dumps(data[key])}" for key in sorted(data))
+        (FOLDER / f"{name}.json").write_text("{\n" + ",\n".join(lines) + "\n}\n")
+
+
+if __name__ == "__main__":
+    main()
