@@ -21,7 +21,7 @@ for number, (cell, load, soc, published) in enumerate(RUNS, 1):
         print(f"  {name:7} paper {paper:7.3f}   lfp-spice {value:9.5f}")
 
     figure = result.plot()
-    voltage_axes, current_axes, soc_axes, _ = figure.axes
+    voltage_axes, current_axes, soc_axes = figure.axes
     for axes, value in zip(
         [soc_axes, voltage_axes, voltage_axes, current_axes], published, strict=True
     ):

@@ -25,7 +25,7 @@ def test_run_writes_table_figure_and_summary(cli):
     )
     rows = np.loadtxt("a.csv", delimiter=",", skiprows=1)
     assert len(rows) == 7 and rows[0, [0, 1, 2, 4, 6]] == pytest.approx([0, 1, 2.3, 0.5, -5])
-    assert "Final SOC" in Path("a.svg").read_text()
+    assert "SOC (%)" in Path("a.svg").read_text()
 
 
 def test_no_limits_is_off_by_default(cli):

@@ -16,6 +16,9 @@ from lfp_spice.studies.exporting.bench import Bench
 from lfp_spice.studies.verification.comparison import Paired
 from lfp_spice.studies.verification.waveforms import read_waveforms
 
+# This much of a step is left out before a limit. On a knee a millisecond can be worth a millivolt,
+# and the step's length is judged anyway. At the greatest power the slope is infinite.
+_KNEE_SHARE, _FOLD_SHARE = 1e-3, 1e-2
 _BENCH_TRACES = {
     "voltage_V": "v(pos)",
     "current_A": "i(vload)",
@@ -40,13 +43,11 @@ def side_by_side(ngspice: Result, reference: Result, per_cell: bool) -> Paired:
     ours, theirs = [], []
     for step, a, b in zip(reference.steps, _step_rows(reference), _step_rows(ngspice), strict=True):
         shared = min(len(a), len(b)) - 1
-        if step.reason == "power limit" and step.duration_s:  # it ends with an infinite slope
-            early = reference.time_s[a[:shared]] < step.start_s + 0.99 * step.duration_s
-            ours.append(a[:shared][early])
-            theirs.append(b[:shared][early])
-        else:
-            ours.append(np.append(a[:shared], a[-1]))
-            theirs.append(np.append(b[:shared], b[-1]))
+        is_fold = step.reason == "power limit" and step.duration_s > 0
+        steep = _FOLD_SHARE if is_fold else _KNEE_SHARE * (step.reason != "duration")
+        early = reference.time_s[a[:shared]] <= step.start_s + (1 - steep) * step.duration_s
+        ours += [a[:shared][early], a[:0] if is_fold else a[-1:]]
+        theirs += [b[:shared][early], b[:0] if is_fold else b[-1:]]
     a, b = np.concatenate(ours), np.concatenate(theirs)
     return Paired(
         reference.time_s[a], _columns(ngspice, b, per_cell), _columns(reference, a, per_cell)

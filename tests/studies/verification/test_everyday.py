@@ -42,3 +42,8 @@ def test_a_shallow_end_is_judged_by_the_voltage_that_it_implies():
     assert lfp.cross_check(pack, steps, soc=0.203).passed
     strict = lfp.Tolerances(step_length=1e-6)
     assert not lfp.cross_check(pack, steps, soc=0.203, tolerances=strict).passed
+
+
+def test_a_power_that_ends_on_a_cliff():
+    steps = ["Discharge at 0.5C", "Charge at 0.2C until 3.55 V", "Hold at 3.55 V until C/10"]
+    assert lfp.cross_check("anr26650m1b", [*steps, "Discharge at 16 W"], ambient_C=46).passed

@@ -21,7 +21,10 @@ _AIM_V = 2e-5
 _INNER_AIM_V = 1e-5  # the corners of a profile bias a slow pair, row after row
 _TRIP_V = 1e-4  # a step that misses by more has met a corner, and is tried again
 _CIRCUIT_TRIP_V = 4e-5  # there the tripwire goes blind sooner
-_BRISK_SLACK = 10  # on both, while a circuit holds the steps far below the cell's time constants
+_UNEVEN_CELLS = 2  # it sees the sum of the cells, but unequal ones bend one at a time
+_BRISK_SLACK = (
+    10  # on aim and trip, while a circuit holds the steps far below the cell's time constants
+)
 
 # What else is as bad as a volt. An SOC's error lasts, and a knee magnifies it.
 _SOC_PER_V, _K_PER_V = 0.01, 40.0
@@ -59,8 +62,7 @@ class StepSizer:
         self._next_s = [0.0, 1.0, 1.0]  # by the forecast's degree
         self._fastest_s = min(cell.fastest_s, _SLOWEST_S)
         self._bends = Bends(job, forecast, _BLIND_SHARE * self._fastest_s)
-        # The tripwire sees the sum of the cells. Unequal ones bend one at a time.
-        cells = min(pack.series, 4) if pack.is_uneven else pack.series
+        cells = min(pack.series, _UNEVEN_CELLS) if pack.is_uneven else pack.series
         self._trip_V = (_CIRCUIT_TRIP_V if job.has_circuit else _TRIP_V) * cells
         self.blind_V = FAR_V * cells
         self._unseen_share = _CIRCUIT_UNSEEN_SHARE if job.has_circuit else _UNSEEN_SHARE
@@ -114,8 +116,13 @@ class StepSizer:
     def _slack(self, step_s: float) -> float:
         return _BRISK_SLACK if step_s < self._brisk_s else 1
 
-    def rejected(self, retry_s: float) -> None:
+    def rejected(self, step_s: float, ngspice_s: float, was_guarded: bool) -> float:
+        """The step to try in its place."""
+        retry_s = step_s / 3 if was_guarded else ODD * min(step_s / 4, ngspice_s)
+        if was_guarded and not self.trip_V(retry_s):  # unguarded, it could straddle the corner
+            retry_s = max(retry_s / 4, min(retry_s, self.floor_s))
         self._next_s[self._forecast.degree] = max(retry_s, self.floor_s)
+        return retry_s
 
     def accepted(self, degree: int, step_s: float, miss: Array, was_retry: bool) -> None:
         """Size the next step from how far a forecast of this degree missed."""

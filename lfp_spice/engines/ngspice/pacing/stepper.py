@@ -21,13 +21,14 @@ from lfp_spice.engines.ngspice.pacing.trail import Forecast, Trail
 from lfp_spice.engines.ngspice.pacing.watch import Watch
 from lfp_spice.engines.ngspice.shared import Ngspice
 from lfp_spice.protocol.step import Mode
-from lfp_spice.spice.netlist.text import ODD
 
 Steps = Generator[float, tuple[bool, float], int | None]  # returns what stopped the step
 Report = Callable[[Array, Array, int | None, bool], None]  # rows, now, stop, is it the last leg
 
-_DAMP_EVERY = 40
-_MAX_STALLS = 5000
+_DAMP_EVERY = 40  # steps; each damping step is only of first order
+_MAX_STALLS = 5000  # steps in a row under a microsecond, with no circuit to ask for them
+_NEWTON_CUT = 8  # ngspice divides its step by this when Newton's method fails
+_CAREFUL_ROWS = 10  # after a stride that could not be made, before the next is tried
 _HEARTBEAT_S = 0.2  # progress for the user, and a way to notice that the parent is gone
 
 
@@ -181,7 +182,7 @@ class Stepper:
             return None
         row, limits = self._forecast.row, self._watch.limits
         strides = self._planner.plan(inputs.load, knot, end_s, row, limits, rows)
-        self._stride_from = knot + (0 if strides else 10)
+        self._stride_from = knot + (0 if strides else _CAREFUL_ROWS)
         return strides
 
     def _stride(self, strides: Strides) -> Steps:
@@ -192,7 +193,7 @@ class Stepper:
             self._inputs.arm(middle_V, current_A, within_V)
             step_s = time_s - self._time_s
             if not (yield step_s)[0]:
-                self._stride_from = bisect.bisect_left(self._inputs.knots_s, time_s) + 10
+                self._stride_from = bisect.bisect_left(self._inputs.knots_s, time_s) + _CAREFUL_ROWS
                 break
             self.trail.add(self._take_point(time_s, step_s), curved=False)
             self._forecast.corner()
@@ -208,20 +209,13 @@ class Stepper:
         may_be_inner &= self.trail.row_times.none_within(self._time_s, end_s)
         while (left_s := end_s - self._time_s) > 16 * math.ulp(end_s):
             sizer.is_inner = may_be_inner and self._watch.is_far
-            wanted_s = sizer.propose(left_s, self._proposed_s, self._watch.nearest)
-            step_s, degree, expected, within_V = min(wanted_s, retry_s), forecast.degree, None, None
-            inputs.disarm()
+            step_s = min(sizer.propose(left_s, self._proposed_s, self._watch.nearest), retry_s)
+            degree, expected = forecast.degree, None
             if degree:
                 step_s, expected = self._watch.approach(forecast, step_s, min(least_s, step_s))
-                if (within_V := sizer.trip_V(step_s)) and sizer.is_inner:
-                    inputs.arm_inner(expected.item(INNER), within_V)
-                elif within_V:
-                    inputs.arm(expected.item(VOLTAGE), expected.item(CURRENT), within_V)
             time_s = end_s if step_s >= left_s else self._time_s + step_s
             inputs.follow(time_s)
-            if sizer.is_inner and not degree:  # a steep ramp could carry it past a limit
-                volts = forecast.row.item(VOLTAGE)
-                inputs.arm(volts, inputs.current_A(time_s, volts), sizer.blind_V)
+            is_guarded = self._arm(time_s, step_s, expected)
             if self._job.has_circuit:
                 inputs.tick()
                 self._damp(step_s)
@@ -229,17 +223,11 @@ class Stepper:
                 raise RuntimeError("the time step stays too small to go on")
             accepted, self._proposed_s = yield step_s
             if not accepted:
-                if step_s <= EDGE_S and self._may_fold():
-                    if inputs.load.mode is Mode.POWER:
-                        return POWER_LIMIT
-                    self.flush()
-                    yield from self._find_branch()
-                    retry_s = math.inf
-                    continue
-                retry_s = step_s / 3 if within_V else ODD * min(step_s / 4, self._proposed_s)
-                if within_V and not sizer.trip_V(retry_s):  # unguarded, it could straddle the bend
-                    retry_s = max(retry_s / 4, min(retry_s, sizer.floor_s))
-                sizer.rejected(retry_s)
+                retry_s = math.inf  # at a fold, it goes on from another solution or not at all
+                if step_s > EDGE_S or not self._may_fold():
+                    retry_s = sizer.rejected(step_s, self._proposed_s, is_guarded)
+                if self._may_fold() and (yield from self._recover(step_s)) is not None:
+                    return POWER_LIMIT
                 continue
             self.trail.add(row := self._take_point(time_s, step_s), curved=degree > 0)
             stop = self._watch.met(row)
@@ -250,6 +238,36 @@ class Stepper:
             retry_s, is_full = math.inf, len(self.trail.points) > self._layout.rows_per_leg
             if is_full or time.monotonic() > self._reported + _HEARTBEAT_S:
                 self.flush()
+        return None
+
+    def _arm(self, time_s: float, step_s: float, expected: Array | None) -> bool:
+        """Set the tripwire for this step, and say whether it guards the forecast."""
+        inputs, sizer = self._inputs, self._sizer
+        inputs.disarm()
+        if expected is None:
+            if sizer.is_inner:  # a steep ramp could carry it past a limit
+                volts = self._forecast.row.item(VOLTAGE)
+                inputs.arm(volts, inputs.current_A(time_s, volts), sizer.blind_V)
+            return False
+        if (within_V := sizer.trip_V(step_s)) and sizer.is_inner:
+            inputs.arm_inner(expected.item(INNER), within_V)
+        elif within_V:
+            inputs.arm(expected.item(VOLTAGE), expected.item(CURRENT), within_V)
+        return bool(within_V)
+
+    def _recover(self, failed_s: float) -> Steps:
+        """After a failed step of a load that has several solutions, or perhaps none."""
+        load = self._inputs.load
+        if failed_s <= EDGE_S and load.mode is Mode.POWER:
+            return POWER_LIMIT
+        if failed_s <= EDGE_S:
+            self.flush()
+            return (yield from self._find_branch())
+        if load.mode is Mode.POWER and self._proposed_s == failed_s / _NEWTON_CUT:
+            # ngspice goes on from the failed iterate, which may lead to the low solution.
+            self.flush()
+            yield from self._jump(Load.constant(Mode.CURRENT, self._forecast.row.item(CURRENT)), {})
+            return (yield from self._jump(load, {}))
         return None
 
     def _damp(self, step_s: float) -> None:
