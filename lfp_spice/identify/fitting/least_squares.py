@@ -1,4 +1,4 @@
-"""Least squares over whole traces, from the typical cell to the one that the tests demand."""
+"""Least squares over whole traces. `docs/least-squares.md` tells the whole story."""
 
 from collections.abc import Callable
 from functools import partial
@@ -15,8 +15,9 @@ from lfp_spice.identify.fitting.response import CONTACT, HELD, STRETCH, TOP, Res
 from lfp_spice.identify.fitting.survey import Survey
 from lfp_spice.identify.measurement.start import start_hysteresis
 
-_ROWS, _LEAST_ROWS = 12_000, 1200  # scored, in all tests together and in each
-_SPREADS = (0.05, 0.1, 0.03)  # of a test's place, its capacity and its contact resistance
+_ROWS, _LEAST_ROWS = 12_000, 1200  # scored, in all tests together and in each; more only cost time
+# How far tests of one cell disagree: in their place on the SOC, capacity and contact resistance.
+_SPREADS = (0.05, 0.1, 0.03)
 _TAKEN_FULL_SPREAD = 0.0003  # of its place, if it is taken to start full
 
 # A model's own error lasts from row to row, so a test is worth only this many independent rows.
@@ -24,11 +25,17 @@ _INDEPENDENT_ROWS = 200
 _OUTLIER = 4.0  # misses beyond this many usual errors count linearly, not squared
 _WORST_MISS = 3.0  # a fit that stays further off is held back by its priors, so weigh data no less
 _LEAST_MISS = 0.3  # on constant currents alone, where a close fit proves nothing
-_CUTOFF_WEIGHT, _HOLD_WEIGHT = 0.02, 25.0  # beside a weight of 1 for all of a test's rows
-_FAR_K = 10.0  # rows count half at this distance from the middle temperature of the tests
+_LEAST_LASTING = 0.05  # of the misfit is taken for the model's own, or a prior would vanish
+# Beside 1 for all of a test's rows. A hold's misses are shares of its current, and so are small.
+_CUTOFF_WEIGHT, _HOLD_WEIGHT = 0.02, 25.0
+_FAR_K = 10.0  # rows count half this far from the tests' middle temperature, as the law is rough
 
 _LEAST_FALL = 0.85  # of the misfit in a round, for another to be worth its time
-_ROUNDS, _STEPS, _TRIES, _NUDGE = 16, 25, 12, 1e-6
+_ROUNDS, _STEPS, _TRIES = 16, 25, 12  # bounds on the work
+_NUDGE = 1e-6  # for slopes: the constants are logarithms or volts, so of order 1
+# Marquardt's damping: its start, and its factors after a good and a bad step.
+_DAMPING, _EASE, _STIFFEN = 3.0, 3, 4
+_DAMPING_SCALE, _KNEE_DAMPING_SCALE = 10.0, 1e4  # so a test's place on a steep knee moves gently
 
 Report = Callable[[float], None]
 
@@ -60,10 +67,9 @@ class LeastSquares:
         self._x = np.concatenate([prior.usual for prior in self._priors.values()])
         ends = np.cumsum([len(prior.usual) for prior in self._priors.values()])
         self._places = dict(zip(self._priors, np.split(np.arange(ends[-1]), ends), strict=False))
-        # Steps are damped in these units, so that a test's place on a steep knee moves gently.
-        self._damping = np.full(len(self._x), 10.0)
+        self._damping = np.full(len(self._x), _DAMPING_SCALE)
         for name in ("ocv level", *self._own):
-            self._damping[self._places[name][:2]] = 1e4
+            self._damping[self._places[name][:2]] = _KNEE_DAMPING_SCALE
 
     def solve(self, least_gain: float, report: Report) -> None:
         """Weigh the data and fit it, and again for as long as that clearly cuts the misfit."""
@@ -96,7 +102,7 @@ class LeastSquares:
 
         scipy's would need the whole Jacobian at once, which grows as the square of the tests.
         """
-        cost, damping, stalls = self._cost(self._x, weights), 3.0, 0
+        cost, damping, stalls = self._cost(self._x, weights), _DAMPING, 0
         for step in range(_STEPS):
             report(step / _STEPS)
             (curvature, gradient), before = self._normal_equations(weights), cost
@@ -105,9 +111,9 @@ class LeastSquares:
                     curvature + np.diag(damping * self._damping), gradient
                 )
                 if (trial := self._cost(x, weights)) < cost:
-                    self._x, cost, damping = x, trial, damping / 3
+                    self._x, cost, damping = x, trial, damping / _EASE
                     break
-                damping *= 4
+                damping *= _STIFFEN
             stalls = stalls + 1 if before - cost < least_gain * cost else 0
             if stalls == 2:
                 return
@@ -161,7 +167,7 @@ class LeastSquares:
             noise = test.share**2 @ np.maximum(misses**2, least)
             variances.append(max(lasting, least) / _INDEPENDENT_ROWS + noise)
             shares.append(lasting / (test.share @ misses**2 + 1e-9))
-        return float(np.median(variances)), float(np.clip(2 * np.median(shares), 0.05, 1))
+        return float(np.median(variances)), float(np.clip(2 * np.median(shares), _LEAST_LASTING, 1))
 
     def _weights(self, variance: float) -> list[Array]:
         """The data counts for as much as the model has proved able to follow it."""

@@ -6,12 +6,13 @@ import numpy as np
 
 from lfp_spice.arrays import Array
 from lfp_spice.battery.cell import TheveninCell
-from lfp_spice.engines.contract import EDGE_S
+from lfp_spice.engines.contract import AT_REST, EDGE_S
 from lfp_spice.engines.layout import CURRENT, SOC, VOLTAGE, Layout
 from lfp_spice.engines.ngspice.messages import Job
 from lfp_spice.engines.ngspice.pacing.bends import Bends
 from lfp_spice.engines.ngspice.pacing.trail import Forecast
-from lfp_spice.engines.ngspice.pacing.watch import FAR, FAR_V
+from lfp_spice.engines.ngspice.pacing.watch import FAR_V
+from lfp_spice.protocol.step import Mode
 from lfp_spice.spice.netlist.text import ODD
 
 INNER = -1  # the last column, without a circuit: the cells' mean polarisation
@@ -29,15 +30,14 @@ _BRISK_SLACK = (
 # What else is as bad as a volt. An SOC's error lasts, and a knee magnifies it.
 _SOC_PER_V, _K_PER_V = 0.01, 40.0
 _CROWD = 10  # one of many cells is always at some corner, so each may miss by this many aims
-_HOLD_DROP_V = 0.005  # in a hold, a drop below this sets the current, so the aim shrinks with it
 
 # The first step after a corner has no forecast. It is this share of the fastest time constant,
 # or of the time to the next corner. Where no row is read from it, it can be longer.
 _BLIND_SHARE, _BLIND_INNER_SHARE = 0.003, 0.25
 _BRIEF_SHARE = 0.04  # a steady load for no longer than this is one step, such as a control period
 _SLIGHT_SOC = 1e-3  # even past full, the OCV moves less than `FAR_V` in this
+_NEAR = 1e4  # resolutions from a limit: 1 mV, or 0.01 % SOC
 _SLOWEST_S = 3.0  # counts as the time constant of a cell that has none so fast
-_REACH = 1000  # a forecast may run this many times further than the points it rests on
 _GROWTH = 4.0  # of a step over the last
 _LINE_AIMS, _CURVE_AIMS = 3, 10  # a straight forecast's miss overstates its error, and the next's
 
@@ -47,16 +47,16 @@ _LAGGED_SOC_STEP, _CAPACITY_SOC_STEP = 0.005, 0.001
 _UNSEEN_SHARE, _CIRCUIT_UNSEEN_SHARE = 2e-5, 0.15
 _SWITCHING_S = 1e-4  # below this, ngspice's own control resolves a circuit better than ours
 _THRESHOLD_V = 0.003  # a switch may trip a step early, so a cell moves no more than this in one
-_JUMP_S = 1e-7  # a change of load is a ramp this long
+_JUMP_S = 1e-7  # a change of load is a ramp this long, or a thousandth of a time constant
 
 
 class StepSizer:
     def __init__(self, job: Job, forecast: Forecast) -> None:
         pack, cell = job.pack, job.pack.cell
         self._job, self._forecast = job, forecast
-        self.is_held, self.is_steady = False, True  # the load is a voltage; it is constant
+        self.load = AT_REST
         self.is_inner = False  # no row or limit depends on the terminals between the points
-        self.edge_s = min(_JUMP_S, min(job.max_step_s, cell.fastest_s) / _REACH)
+        self.edge_s = min(_JUMP_S, min(job.max_step_s, cell.fastest_s) / 1000)
         self.floor_s = min(_SWITCHING_S, job.max_step_s) if job.has_circuit else EDGE_S
         self._outer, self._inner = _weights(job, len(forecast.row))
         self._next_s = [0.0, 1.0, 1.0]  # by the forecast's degree
@@ -79,13 +79,13 @@ class StepSizer:
         forecast, job = self._forecast, self._job
         bend_s = math.inf if self.is_inner else self._bends.longest_s()
         if forecast.degree:
-            step_s = min(self._next_s[forecast.degree], _REACH * forecast.span_s)
-        elif self.is_inner and self.is_steady and left_s <= self._brief_s:
+            step_s = self._next_s[forecast.degree]
+        elif self.is_inner and len(self.load.values) == 1 and left_s <= self._brief_s:
             step_s = left_s
         elif self.is_inner:
             step_s = _BLIND_INNER_SHARE * min(self._fastest_s, left_s)
-        else:  # shorter still within a hundredth of `FAR` from a limit
-            step_s = _BLIND_SHARE * min(self._fastest_s * min(100 * margin / FAR, 1), left_s)
+        else:  # shorter still next to a limit
+            step_s = _BLIND_SHARE * min(self._fastest_s * min(margin / _NEAR, 1), left_s)
         step_s = min(step_s, self._longest_As / (abs(forecast.row.item(CURRENT)) + 1e-30))
         if job.has_circuit and forecast.degree:
             rate = abs(forecast.slope.item(VOLTAGE)) / job.pack.series + 1e-30
@@ -103,8 +103,8 @@ class StepSizer:
     def is_slight(self, span_s: float, end_A: float) -> bool:
         """Whether the span is too short, and its load too light, to bring a far limit near."""
         job, amps = self._job, max(abs(self._forecast.row.item(CURRENT)), abs(end_A))
-        is_light = self.is_steady or amps * job.deck.trip_ohm <= FAR_V * job.pack.series
-        is_set = not (job.has_circuit or self.is_held)
+        is_light = len(self.load.values) == 1 or amps * job.deck.trip_ohm <= FAR_V * job.pack.series
+        is_set = not (job.has_circuit or self.load.mode is Mode.SOURCE)
         return is_set and is_light and span_s * amps <= self._slight_As
 
     def trip_V(self, step_s: float) -> float | None:
@@ -119,27 +119,18 @@ class StepSizer:
     def rejected(self, step_s: float, ngspice_s: float, was_guarded: bool) -> float:
         """The step to try in its place."""
         retry_s = step_s / 3 if was_guarded else ODD * min(step_s / 4, ngspice_s)
-        if was_guarded and not self.trip_V(retry_s):  # unguarded, it could straddle the corner
-            retry_s = max(retry_s / 4, min(retry_s, self.floor_s))
         self._next_s[self._forecast.degree] = max(retry_s, self.floor_s)
         return retry_s
 
-    def accepted(self, degree: int, step_s: float, miss: Array, was_retry: bool) -> None:
+    def accepted(self, degree: int, step_s: float, miss: Array) -> None:
         """Size the next step from how far a forecast of this degree missed."""
         misses = np.abs(miss * (self._inner if self.is_inner else self._outer))
         aims, next_s = misses.item(misses.argmax()) / self._slack(step_s) + 1e-9, self._next_s
-        if self.is_held:
-            drop_V = abs(self._forecast.row.item(CURRENT)) * self._job.deck.trip_ohm
-            aims /= min(max(drop_V / self._job.pack.series / _HOLD_DROP_V, 0.1), 1)
         if degree == 1:
             next_s[1] = min(max(next_s[1], step_s) * min(2, (_LINE_AIMS / aims) ** 0.5), 1e4)
             next_s[2] = step_s * min(_GROWTH, (_CURVE_AIMS / aims) ** 0.5)
         else:  # the usual rule for an error of third order (Hairer and Wanner, section IV.8)
-            factor = min(max(0.9 * aims ** (-1 / 3), 0.5), _GROWTH)
-            was_cut_short = step_s < 0.99 * next_s[2] and factor > 1
-            next_s[2] = max(step_s * factor, next_s[2] if was_cut_short else 0)
-        if was_retry:  # the bend is still close ahead, so do not grow yet
-            next_s[2] = min(next_s[2], step_s)
+            next_s[2] = step_s * min(max(0.9 * aims ** (-1 / 3), 0.5), _GROWTH)
 
 
 def _weights(job: Job, width: int) -> tuple[Array, Array]:

@@ -108,8 +108,7 @@ class Stepper:
         inputs, edge_s = self._inputs, max(self._sizer.edge_s, 64 * math.ulp(self._time_s))
         ramps = inputs.change(load, switches, self._forecast.row, self._time_s + edge_s)
         inputs.disarm()
-        self._sizer.is_held = inputs.load.mode is Mode.SOURCE
-        self._sizer.is_steady = len(inputs.knots_s) == 1
+        self._sizer.load = inputs.load
         if self._job.has_circuit:
             self._spice.restart_integration(edge_s)
         left_s, step_s, self._stride_from = edge_s, edge_s, 0
@@ -234,7 +233,7 @@ class Stepper:
             if stop is not None and inputs.load.edge_end_s(time_s) == time_s:
                 return stop
             if expected is not None:
-                sizer.accepted(degree, step_s, row - expected, retry_s < math.inf)
+                sizer.accepted(degree, step_s, row - expected)
             retry_s, is_full = math.inf, len(self.trail.points) > self._layout.rows_per_leg
             if is_full or time.monotonic() > self._reported + _HEARTBEAT_S:
                 self.flush()

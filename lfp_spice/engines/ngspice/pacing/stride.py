@@ -18,9 +18,9 @@ from lfp_spice.engines.ngspice.messages import Job
 from lfp_spice.engines.row_times import RowTimes
 from lfp_spice.protocol.step import Mode
 
-_BLOCK_ROWS = 400
-_MAX_SHARE_OF_TAU = 0.02
-_MAX_SOC_STEP = 1e-3
+_BLOCK_ROWS = 400  # planned at once, so that numpy's overhead is shared
+_MAX_SHARE_OF_TAU = 0.02  # the trapezoidal rule is then off by 3e-5 of a pair's swing
+_MAX_SOC_STEP = 1e-3  # so that the tables are as good as straight
 
 
 class Strides(NamedTuple):

@@ -10,7 +10,7 @@ from lfp_spice.engines.ngspice.pacing.trail import Forecast
 
 # The share of the distance to a limit that a step leaves in hand, by the forecast's degree.
 _KEPT_SHARE = (1.0, 0.3, 0.03)
-FAR = 1e6  # resolutions: 0.1 V, 1 K or 1 % SOC
+_FAR = 1e6  # resolutions: 0.1 V, 1 K or 1 % SOC
 FAR_V = 0.1
 
 
@@ -44,7 +44,7 @@ class Watch:
     def met(self, row: Array) -> int | None:
         margins = self.margins(row)
         nearest = self.nearest = min(margins, default=math.inf)
-        self.is_far = nearest > FAR
+        self.is_far = nearest > _FAR
         if nearest > 1:
             return None
         return next(i for i, margin in enumerate(margins) if margin <= 1)
