@@ -21,7 +21,7 @@ from lfp_spice.spice.netlist.text import number, wrapped
 from lfp_spice.spice.netlist.wiring import Wiring, wire
 
 OPEN_C_RATE = 1e-8  # an export's leak; a thousandth of it is above a large pack's round-off
-_BASE_V = 10  # far above any state, which leaves the battery's time steps to our engine
+_BASE_V = 300  # far above any state, which leaves the battery's time steps to our engine
 
 
 @dataclass(frozen=True)
