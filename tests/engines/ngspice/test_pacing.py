@@ -22,10 +22,14 @@ def test_a_power_after_a_short_takes_the_high_solution(engine):
     assert lfp.simulate("lfp-18ah", steps, soc=0.9, limits=False, engine=engine).voltage_V[-1] > 3
 
 
-def test_a_blind_step_on_a_ramp_does_not_pass_a_limit(write):
-    write("ramp.csv", "time_s,current_A\n0,0\n0.01,0\n0.02,10\n")
-    result = lfp.simulate("anr26650m1b", "Follow ramp.csv until 3.18 V", soc=0.5, ambient_C=-30)
-    assert result.voltage_V[-1] == pytest.approx(3.18, abs=1e-4)
+@pytest.mark.parametrize(
+    ("cell", "soc", "column", "top", "limit_V"),
+    [("lfp-18ah-rate", 0.3, "current_A", 10, 3.0), ("anr26650m1b", 0.5, "power_W", 265, 2.4)],
+)
+def test_a_ramp_between_two_rows_does_not_pass_a_limit(write, cell, soc, column, top, limit_V):
+    write("ramp.csv", f"time_s,{column}\n0,0\n0.01,0\n0.02,{top}\n100,0\n")
+    result = lfp.simulate(cell, f"Follow ramp.csv until {limit_V} V", soc=soc)
+    assert result.voltage_V[-1] == pytest.approx(limit_V, abs=1e-4)
 
 
 def test_a_lone_cell_stays_within_a_tenth_of_a_millivolt_across_its_tables():
