@@ -14,6 +14,7 @@ test: .venv/.dev ngspice
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
+	$(BIN)/python -m compileall -q lfp_spice
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n auto --dist worksteal
 
 netlists: .venv/.installed
@@ -28,14 +29,18 @@ benchmark: .venv/.dev ngspice
 	$(BIN)/pip install --quiet --editable .
 	@touch $@
 
-.venv/.dev: .venv/.installed
-	$(BIN)/pip install --quiet --editable '.[dev]'
-	@touch $@
+# uv installs the tests' many packages a minute sooner. Where it cannot, pip does.
+.venv/.dev: pyproject.toml
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet uv \
+	  && $(BIN)/uv pip install --quiet --python $(BIN)/python --compile-bytecode --editable '.[dev]' \
+	  || $(BIN)/pip install --quiet --editable '.[dev]'
+	@touch $@ .venv/.installed
 
 # The library runs our simulations. The tests also run exported files in the program.
-ngspice: .venv/.installed
+ngspice:
 	@if command -v ngspice >/dev/null && $(BIN)/python -c \
-	  'from lfp_spice.ngspice.locate import find_library; exit(not find_library())'; then :; \
+	  'from lfp_spice.engines.ngspice.locate import find_library; exit(not find_library())'; then :; \
 	elif command -v apt-get >/dev/null; then \
 	  echo "ngspice is missing, so it will now be installed with apt."; \
 	  $(SUDO) apt-get update -qq; \

@@ -44,7 +44,13 @@ def test_fit_and_validate_from_a_simulated_test(cli):
     pulses = ["Rest for 1 min", *["Discharge at 0.5C for 10 min", "Rest for 15 min"] * 4]
     assert cli("run", "winston-lfp040aha", *pulses, "-o", "test.csv").status == 0
     status, out, _ = cli(
-        "fit", "test.csv", "-o", "mine.toml", "--ambient", "test.csv=20", "--plot", "fit.png"
+        "fit",
+        "test.csv",
+        "-o",
+        "mine.toml",
+        "--rc-pairs=2",
+        "--ambient=test.csv=20",
+        "--plot=fit.png",
     )
     assert status == 0 and "10-95 % SOC" in out and "20.0 degC (as given)" in out
     status, out, _ = cli(

@@ -24,7 +24,7 @@ def test_a_power_after_a_short_takes_the_high_solution(engine):
 
 @pytest.mark.parametrize(
     ("cell", "soc", "column", "top", "limit_V"),
-    [("lfp-18ah-rate", 0.3, "current_A", 10, 3.0), ("anr26650m1b", 0.5, "power_W", 265, 2.4)],
+    [("lfp-18ah-rate", 0.3, "current_A", 10, 3.0), ("anr26650m1a", 0.5, "power_W", 400, 2.4)],
 )
 def test_a_ramp_between_two_rows_does_not_pass_a_limit(write, cell, soc, column, top, limit_V):
     write("ramp.csv", f"time_s,{column}\n0,0\n0.01,0\n0.02,{top}\n100,0\n")

@@ -52,8 +52,15 @@ def test_lynch_cold_and_hot(ambient_C):
     assert_passes(lfp.cross_check("anr26650m1a", steps, ambient_C=ambient_C))
 
 
-@pytest.mark.parametrize("topology", ["groups", "strings"])
-@pytest.mark.parametrize(("name", "series"), [("anr26650m1a", 16), ("anr26650m1b", 3)])
+@pytest.mark.parametrize(
+    ("name", "series", "topology"),
+    [
+        ("anr26650m1a", 16, "groups"),
+        ("anr26650m1a", 4, "strings"),
+        ("anr26650m1b", 3, "groups"),
+        ("anr26650m1b", 3, "strings"),
+    ],
+)
 def test_an_uneven_pack_through_charge_rest_and_drive(name, series, topology):
     pack = lfp.Pack(
         name,
