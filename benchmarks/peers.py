@@ -86,7 +86,9 @@ def run_pybamm(name, cell, setting):
     if solver_name == "Rust":
         model.convert_to_format = "rust"
     if len(workload.steps) > 1:
-        experiment = pybamm.Experiment([workload.steps], period=f"{workload.period_s} seconds")
+        # In a condition, PyBaMM takes a C-rate of the usable capacity, not the rated one.
+        steps = tuple(s.replace("C/10", f"{cell['rated_Ah'] / 10} A") for s in workload.steps)
+        experiment = pybamm.Experiment([steps], period=f"{workload.period_s} seconds")
         simulation = pybamm.Simulation(
             model, parameter_values=values, experiment=experiment, solver=solver
         )

@@ -117,12 +117,14 @@ def verdict(is_met):
 
 def speed():
     heading("Workload", "Engine", "CPU (s)", "Error (mV)", "Beside", "Its CPU", "Ratio", "Target")
+    opinions = {}
     for workload, targets in TARGETS.items():
         solvers = dict.fromkeys([*ENGINES, *(name for names, _ in targets for name in names)])
         reports = quickest([(solver, workload) for solver in solvers])
         found = {solver: report for (solver, _), report in reports.items()}
-        # Where PyBaMM runs the workload, its tight solution is a third opinion.
-        tight = found.get("pybamm") or measure("tight", workload)
+        tight = measure("tight", workload)
+        if "pybamm" in found:
+            opinions[workload] = gap_mV(tight["volts"], found["pybamm"]["volts"])
         for engine, (names, target) in zip(ENGINES, targets, strict=True):
             other = min(names, key=lambda name: found[name]["seconds"])
             ours_s, theirs_s = found[engine]["seconds"], found[other]["seconds"]
@@ -132,6 +134,8 @@ def speed():
             is_met = ratio >= target and error_mV <= AGREES_MV
             figures = f"{ours_s:.3g}", f"{error_mV:.3f}", other, f"{theirs_s:.3g}", f"{ratio:.1f}x"
             row(workload, engine, *figures, f"{target}x, {verdict(is_met)}")
+    heading("Workload", *opinions)
+    row("Our tight solution from PyBaMM's (mV)", *(f"{mV:.3f}" for mV in opinions.values()))
 
 
 def cells():
