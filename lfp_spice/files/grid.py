@@ -19,6 +19,7 @@ MAX_MB = 2000
 HEADER_LINES = 1000
 _ROWS_AT_ONCE = 10_000
 _PLAIN_DATA = "0123456789.,;:+- \t"
+_NUMERIC = b"0123456789.+-eE"
 _WRAPPED = re.compile(r'\s*"((?:[^"]|"")*+)"[\s,;]*')
 
 
@@ -27,7 +28,7 @@ class Grid(NamedTuple):
 
     separator: str  # empty for a sheet
     head: list[list[str]]  # the first lines, where the header must be
-    lines: Iterator[str] | Iterator[list[str]]
+    lines: list[str] | Iterator[list[str]]
     instrument: Instrument = UNKNOWN
 
     @property
@@ -38,6 +39,18 @@ class Grid(NamedTuple):
     def rows_from(self, start: int) -> Iterator[list[str]]:
         rest: Iterator[str | list[str]] = itertools.islice(self.lines, start, None)
         return _split(rest, self.separator) if self.separator else rest  # type: ignore[arg-type,return-value]
+
+    def plain_cells(self, start: int, width: int, most_rows: int) -> list[str] | None:
+        """Row after row, if all are whole and hold only numbers. That is much the quickest."""
+        if not isinstance(self.lines, list) or not start < len(self.lines) <= most_rows:
+            return None
+        lines = self.lines[start : len(self.lines) - (not self.lines[-1])]
+        if set(map(str.count, lines, itertools.repeat(self.separator))) != {width - 1}:
+            return None
+        text = self.separator.join(lines)
+        if text.encode().translate(None, _NUMERIC + self.separator.encode()):
+            return None
+        return cells if all(cells := text.split(self.separator)) else None
 
 
 def grids(path: PathLike) -> Iterator[Grid]:
@@ -70,7 +83,7 @@ def grids(path: PathLike) -> Iterator[Grid]:
         head = [next(_split(iter([line[:50_000]]), separator)) for line in lines[:HEADER_LINES]]
         if titles := instrument.titles:
             head = [[titles.get(cell.strip().lower(), cell) for cell in row] for row in head]
-        yield Grid(separator, head, iter(lines), instrument)
+        yield Grid(separator, head, lines, instrument)
 
 
 def _unwrapped(lines: list[str]) -> list[str]:

@@ -177,6 +177,12 @@ def _collect(
     while not header.cells[width - 1].strip():
         width -= 1
     first_line = header.data_row + grid.first_line
+    is_flat = not indent and max(header.position.values()) < width
+    if is_flat and (plain := grid.plain_cells(header.data_row, width, MAX_ROWS - len(lines))):
+        for quantity, i in header.position.items():
+            texts[quantity] += plain[i::width]
+        lines += range(first_line, first_line + len(plain) // width)
+        return
     short_lines, line = [], first_line - 1
     try:
         for line, cells in enumerate(grid.rows_from(header.data_row), first_line):

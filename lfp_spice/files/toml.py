@@ -1,5 +1,6 @@
 """TOML files checked against a msgspec schema, with errors that name the key."""
 
+import functools
 import math
 import re
 import tomllib
@@ -75,9 +76,12 @@ def take(table: dict[str, Any], key: str) -> Any:
     return table.pop(next((found for found in table if found.lower() == key), key), None)
 
 
+_type_info = functools.cache(inspect.type_info)  # every pack asks, and it takes a millisecond
+
+
 def convert(table: dict[str, Any], schema: type[T], source: PathLike) -> T:
     try:
-        return msgspec.convert(_tidy(table, inspect.type_info(schema), ""), schema)
+        return msgspec.convert(_tidy(table, _type_info(schema), ""), schema)
     except ValueError as error:  # ours, or msgspec's ValidationError
         cause, _, key = str(error).partition(" - at `$.")
         raise InputError(

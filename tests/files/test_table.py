@@ -79,3 +79,13 @@ def test_an_interrupted_write_keeps_the_old_file(write):
         scratch.write_text("half")
         raise KeyboardInterrupt
     assert [(path.name, path.read_text()) for path in Path().iterdir()] == [("a.csv", "old")]
+
+
+@pytest.mark.parametrize("separator", [",", ";", "\t", " "])
+def test_plain_numbers_read_as_they_do_with_empty_lines_among_them(write, separator):
+    """The first file takes the quick way, and the second goes row by row."""
+    lines = [separator.join(row) for row in (("time_s", "current_A"), ("0", "1e-1"), ("2", "-3"))]
+    plain, noted = write("a.csv", "\n".join(lines)), write("b.csv", "\n\n".join(lines) + "\n")
+    for name in (plain, noted):
+        result = lfp.simulate("lfp-18ah", f"Follow {name}", soc=0.5, engine="reference", period_s=2)
+        assert (result.time_s.tolist(), result.current_A.tolist()) == ([0, 2], [0.1, -3])

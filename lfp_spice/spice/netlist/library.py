@@ -37,7 +37,7 @@ class Library:
     ambient_pin: bool = False
     is_driven: bool = False  # by our engine, which times the faults and the steps itself
 
-    @property
+    @cached_property
     def is_pack(self) -> bool:
         return self.pack != Pack(self.pack.cell)
 
