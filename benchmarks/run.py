@@ -1,4 +1,4 @@
-"""Runs every benchmark and prints the tables of docs/benchmarks.md. Takes about half an hour.
+"""Runs every benchmark and prints the tables of docs/benchmarks.md. Takes about 35 minutes.
 
 Usage: python benchmarks/run.py [speed] [cells] [growth] [other]
 

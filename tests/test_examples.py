@@ -72,6 +72,14 @@ def test_the_fitted_cell_is_current_and_predicts_a_warm_drive_cycle(example, dat
     assert np.abs(fresh.result.voltage_V - shipped.result.voltage_V).mean() < 2e-3
 
 
+def test_the_readmes_charger_fills_its_battery():
+    circuit = EXAMPLES / "charger.cir"
+    assert circuit.read_text() in (EXAMPLES.parent / "README.md").read_text()
+    result = lfp.simulate(lfp.Pack("100Ah", 4), "Rest for 2 h", soc=0.2, circuit=circuit)
+    assert (result.current_A[0], result.voltage_V[-1]) == pytest.approx((-50, 14.4), rel=1e-3)
+    assert result.soc[-1] > 0.99 and abs(result.current_A[-1]) < 1
+
+
 def test_the_sample_files_load(cli):
     job = f"@{EXAMPLES}/pulse_test.txt", "--pack", EXAMPLES / "pack.toml", "--soc", "0.9"
     assert "Final SOC spread" in cli("run", "lfp-18ah", *job, "--engine", "reference").out

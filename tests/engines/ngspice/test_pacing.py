@@ -39,3 +39,7 @@ def test_a_lone_cell_stays_within_a_tenth_of_a_millivolt_across_its_tables():
         for engine in ("ngspice", "reference")
     )
     np.testing.assert_allclose(ours.voltage_V, exact.voltage_V, atol=1e-4, rtol=0)
+
+
+def test_a_corner_that_was_just_passed_cannot_cancel_the_next():
+    assert lfp.cross_check("100Ah", "Discharge at 64 W", soc=0.067, ambient_C=52).passed

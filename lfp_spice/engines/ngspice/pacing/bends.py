@@ -22,6 +22,7 @@ class Bends:
         self._forecast, self._first_s, self._cells = forecast, first_s, Layout(pack.size).soc
         corners = bends if len(bends := cell.soc_bends) < _MOST_CORNERS else []
         self._corners = corners if pack.size == 1 and not job.has_circuit else []
+        self._piece: int | None = None  # of the tables, in which the last step began
         self._sharp = np.empty((2, 0))  # each sharp corner's SOC, and how far a step may pass it
         if isinstance(cell, TheveninCell) and corners and pack.is_uneven:
             soc, turn_V = np.array([-1, *corners, 2]), np.full(len(corners), 1e-9)
@@ -37,6 +38,7 @@ class Bends:
 
     def longest_s(self) -> float:
         if not self._forecast.degree:
+            self._piece = None
             return math.inf
         if self._corners:
             return self._until_corner_s()
@@ -50,9 +52,12 @@ class Bends:
         corners = self._corners
         ahead = bisect.bisect_left(corners, soc - math.copysign(1e-12, rate)) - (rate < 0)
         until_s = (corners[ahead] - soc) / rate if 0 <= ahead < len(corners) else math.inf
-        if until_s > 1e-2 * self._first_s:
+        piece = bisect.bisect_left(corners, soc)  # as the current drifts, a step may just pass one
+        if until_s > 1e-2 * self._first_s and self._piece in (None, piece):
+            self._piece = piece
             return float(until_s)
         self._forecast.corner()
+        self._piece = None
         return math.inf
 
     def _past_sharp_corner_s(self) -> float:
