@@ -4,6 +4,7 @@ import functools
 import math
 import re
 import tomllib
+from collections.abc import Callable
 from typing import Any, TypeVar
 
 import msgspec
@@ -76,7 +77,8 @@ def take(table: dict[str, Any], key: str) -> Any:
     return table.pop(next((found for found in table if found.lower() == key), key), None)
 
 
-_type_info = functools.cache(inspect.type_info)  # every pack asks, and it takes a millisecond
+# Every pack asks, and it takes a millisecond.
+_type_info: Callable[[Any], inspect.Type] = functools.cache(inspect.type_info)
 
 
 def convert(table: dict[str, Any], schema: type[T], source: PathLike) -> T:
