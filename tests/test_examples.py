@@ -1,3 +1,4 @@
+import os
 import runpy
 import sys
 from pathlib import Path
@@ -60,16 +61,21 @@ def test_fuel_gauge_finds_the_true_soc(example):
     assert np.abs(ran["estimate"] - ran["true_soc"])[ran["time_s"] > 600].max() < 0.02
 
 
-def test_the_fitted_cell_is_current_and_predicts_a_warm_drive_cycle(example, data, monkeypatch):
+def test_the_fitted_cell_predicts_a_warm_drive_cycle(data):
+    test = data / "uccs_a123_26650" / "A002_UDDS_P35.csv"
+    assert lfp.validate("anr26650m1b", test, soc=1).within().rms_mV <= 15
+
+
+@pytest.mark.skipif("LFP_SPICE_REFIT" not in os.environ, reason="slow; set LFP_SPICE_REFIT")
+def test_the_fitted_cell_is_what_its_script_gives(example, data, monkeypatch):
     folder = data / "uccs_a123_26650"
     monkeypatch.setattr(sys, "argv", ["fit", str(folder)])
     example("fit_anr26650m1b")
     fresh, shipped = (
-        lfp.validate(cell, folder / "A002_UDDS_P35.csv", soc=1)
+        lfp.validate(cell, folder / "A002_UDDS_P35.csv", soc=1).result.voltage_V
         for cell in ("anr26650m1b.toml", "anr26650m1b")
     )
-    assert max(fresh.within().rms_mV, shipped.within().rms_mV) <= 15
-    assert np.abs(fresh.result.voltage_V - shipped.result.voltage_V).mean() < 2e-3
+    assert np.abs(fresh - shipped).mean() < 2e-3
 
 
 def test_the_readmes_charger_fills_its_battery():

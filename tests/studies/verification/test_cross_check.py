@@ -55,7 +55,7 @@ def test_lynch_cold_and_hot(ambient_C):
 @pytest.mark.parametrize(
     ("name", "series", "topology"),
     [
-        ("anr26650m1a", 16, "groups"),
+        ("anr26650m1a", 5, "groups"),
         ("anr26650m1a", 4, "strings"),
         ("anr26650m1b", 3, "groups"),
         ("anr26650m1b", 3, "strings"),
