@@ -1,7 +1,7 @@
-"""Writes `release/` as a release wrote it. Run it, and `program.py`, only with that release:
+"""Fills a release's folder as that release wrote it. Run it only with that release:
 
-git archive 943eb35 --prefix=first/ | tar -x
-PYTHONPATH=first python tests/promises/record.py
+git archive 802f26d --prefix=then/ | tar -x
+PYTHONPATH=then python tests/promises/record.py 802f26d
 """
 
 import json
@@ -15,7 +15,7 @@ from surface import CELLS, describe
 
 import lfp_spice as lfp
 
-FOLDER = Path(__file__).parent / "release"
+HERE = Path(__file__).parent
 STEPS = ["Discharge at 1C for 10 min", "Rest for 5 min", "Charge at 0.5C for 5 min"]
 PULSES = [
     *["Rest for 1 min"],
@@ -31,20 +31,23 @@ def answer(path):
     return lfp.simulate(battery, STEPS, **options).voltage_V
 
 
-def main():
+def main(folder):
     os.environ["PYTHONPATH"] = str(Path(lfp.__file__).parents[1])
     for name in CELLS:
         text = subprocess.check_output([sys.executable, "-Pm", "lfp_spice", "cells", name])
-        (FOLDER / f"{name}.toml").write_bytes(text)
+        (folder / f"{name}.toml").write_bytes(text)
     run = lfp.simulate("anr26650m1b", PULSES, soc=0.9, engine="reference")
     log = lfp.Measurement(run.time_s, run.current_A, run.voltage_V, run.temperature_C, "pulses")
     for method in ("least-squares", "relaxation"):
-        lfp.fit(log, method=method, soc=0.9, capacity_Ah=2.5).save(FOLDER / f"{method}.toml")
-    answers = {path.name: np.round(answer(path), 6).tolist() for path in FOLDER.glob("*.toml")}
+        lfp.fit(log, method=method, soc=0.9, capacity_Ah=2.5).save(folder / f"{method}.toml")
+    if hasattr(lfp, "datasheet_cell"):  # from the second release on
+        lfp.save_cell(lfp.load_cell("100Ah"), folder / "typical.toml")
+        lfp.save_cell(lfp.datasheet_cell(280, ac_ohm=0.25e-3), folder / "datasheet.toml")
+    answers = {path.name: np.round(answer(path), 6).tolist() for path in folder.glob("*.toml")}
     for name, data in (("answers", answers), ("surface", describe())):
         lines = (f"{json.dumps(key)}: {json.dumps(data[key])}" for key in sorted(data))
-        (FOLDER / f"{name}.json").write_text("{\n" + ",\n".join(lines) + "\n}\n")
+        (folder / f"{name}.json").write_text("{\n" + ",\n".join(lines) + "\n}\n")
 
 
 if __name__ == "__main__":
-    main()
+    main(HERE / sys.argv[1])

@@ -44,6 +44,11 @@ def describe():
     subcircuits |= {
         f"pack {d}": _subcircuit(pack, dialect=d, taps=True, state_pins=True) for d in DIALECTS
     }
+    if hasattr(lfp, "datasheet_cell"):  # from the second release on
+        for d in (*DIALECTS, "kicad"):
+            subcircuits[f"generic {d}"] = _subcircuit("lfp_generic", dialect=d)
+            subcircuits[f"typical {d}"] = _subcircuit("100Ah", dialect=d, ambient_pin=True)
+        public |= {f"Simulation.{name}": getattr(lfp.Simulation, name) for name in ("run", "step")}
     return {
         "calls": {
             n: _parameters(each) for n, each in public.items() if n not in _MADE_FOR_THE_USER

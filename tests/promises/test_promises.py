@@ -1,20 +1,28 @@
-"""Programs and files written for the first release, commit 943eb35, keep working."""
+"""Programs and files written for each release keep working."""
 
 import json
 import re
 import tomllib
 from pathlib import Path
 
+import first_program
 import numpy as np
-import program
 import pytest
 import record
+import second_program
 import surface
 
 import lfp_spice as lfp
 
-RELEASED = json.loads((record.FOLDER / "surface.json").read_text())
-ANSWERS = json.loads((record.FOLDER / "answers.json").read_text())
+PROGRAMS = {"943eb35": first_program, "802f26d": second_program}
+PARTS = [(program, part) for program in PROGRAMS.values() for part in program.PARTS]
+
+
+def recorded(release, name):
+    return json.loads((record.HERE / release / f"{name}.json").read_text())
+
+
+FILES = [f"{release}/{name}" for release in PROGRAMS for name in recorded(release, "answers")]
 
 
 def lost(old, new, where=""):
@@ -25,37 +33,49 @@ def lost(old, new, where=""):
     return gone + [x for k in old.keys() & new.keys() for x in lost(old[k], new[k], f"{where}/{k}")]
 
 
-def test_every_name_argument_flag_pin_and_parameter_is_still_there():
-    now = surface.describe()
-    assert lost(RELEASED, now) == []
-    assert "/flags/run/--past-limits" in lost(now, RELEASED)  # so a loss would show
+@pytest.mark.parametrize("release", PROGRAMS)
+def test_every_name_argument_flag_pin_and_parameter_is_still_there(release):
+    assert lost(recorded(release, "surface"), surface.describe()) == []
 
 
-@pytest.mark.parametrize("part", program.PARTS)
-def test_a_program_written_for_the_release_runs(part, write):
+def test_a_loss_would_show():
+    first, second = (recorded(release, "surface") for release in PROGRAMS)
+    assert "/flags/run/--past-limits" in lost(second, first)
+
+
+@pytest.mark.parametrize(
+    ("program", "part"), PARTS, ids=[f"{part.__module__}.{part.__name__}" for _, part in PARTS]
+)
+def test_a_program_written_for_a_release_runs(program, part, write):
     program.prepare()
     part()
 
 
-def test_that_program_uses_the_whole_surface():
-    words = set(re.findall(r"-{0,2}\w[\w-]*", Path(program.__file__).read_text()))
-    wanted = {*RELEASED["calls"], *RELEASED["attributes"], *RELEASED["flags"]}
-    wanted = wanted.union(*RELEASED["calls"].values(), *RELEASED["flags"].values())
-    for subcircuit in RELEASED["subcircuits"].values():
+@pytest.mark.parametrize("release", PROGRAMS)
+def test_the_programs_up_to_a_release_use_its_whole_surface(release):
+    programs = list(PROGRAMS.values())[: list(PROGRAMS).index(release) + 1]
+    text = "".join(Path(program.__file__).read_text() for program in programs)
+    released = recorded(release, "surface")
+    wanted = {name.rpartition(".")[2] for name in released["calls"]}
+    wanted = wanted.union(released["attributes"], released["flags"])
+    wanted = wanted.union(*released["calls"].values(), *released["flags"].values())
+    for subcircuit in released["subcircuits"].values():
         wanted |= subcircuit["parameters"].keys()
-    assert wanted - words == set()
+    assert wanted - set(re.findall(r"-{0,2}\w[\w-]*", text)) - {"self"} == set()
 
 
-@pytest.mark.parametrize("name", ANSWERS)
-def test_a_file_of_the_release_gives_the_answers_that_it_gave(name):
-    # The release wrongly left the loss in hysteresis out of the heat, which is worth 0.2 mV here.
-    within_V = 3e-4 if name in ("pack.toml", "anr26650m1b.toml") else 1e-4  # the pack is 3s
-    volts = record.answer(record.FOLDER / name)
-    np.testing.assert_allclose(volts, ANSWERS[name], atol=within_V, rtol=0)
+@pytest.mark.parametrize("file", FILES)
+def test_a_file_of_a_release_gives_the_answers_that_it_gave(file):
+    release, name = file.split("/")
+    within_V = 1e-4
+    if file in ("943eb35/pack.toml", "943eb35/anr26650m1b.toml"):
+        within_V = 3e-4  # that release wrongly left the loss in hysteresis out of the heat
+    volts = record.answer(record.HERE / file)
+    np.testing.assert_allclose(volts, recorded(release, "answers")[name], atol=within_V, rtol=0)
 
 
-@pytest.mark.parametrize("name", sorted(ANSWERS.keys() - {"pack.toml"}))
-def test_a_cell_file_of_the_release_opens_whole(name, tmp_path):
-    lfp.save_cell(lfp.load_cell(record.FOLDER / name), saved := tmp_path / name)
-    old, new = (tomllib.loads(path.read_text()) for path in (record.FOLDER / name, saved))
+@pytest.mark.parametrize("file", [file for file in FILES if "pack" not in file])
+def test_a_cell_file_of_a_release_opens_whole(file, tmp_path):
+    lfp.save_cell(lfp.load_cell(record.HERE / file), saved := tmp_path / "saved.toml")
+    old, new = (tomllib.loads(path.read_text()) for path in (record.HERE / file, saved))
     assert lost(old, new) == []
