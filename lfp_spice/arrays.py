@@ -28,6 +28,31 @@ def running_integral(time_s: Array, values: Array) -> Array:
     return total
 
 
+def interpolated_rows(when_s: Array, time_s: Array, rows: Array) -> Array:
+    """Linear between the rows, and held outside them."""
+    position = np.interp(when_s, time_s, np.arange(len(time_s), dtype=float))
+    early = position.astype(int)
+    late = np.minimum(early + 1, len(rows) - 1)
+    between: Array = rows[early] + (position - early)[:, None] * (rows[late] - rows[early])
+    return between
+
+
+def since(start_s: float, rows: Array) -> Array:
+    """The rows from this time on, which is in their first column. One is made there if need be."""
+    first = int(rows[:, 0].searchsorted(start_s))
+    if first in (0, len(rows)) or rows[first, 0] == start_s:
+        return rows[first:]
+    made = interpolated_rows(np.array([start_s]), rows[:, 0], rows)
+    made[0, 0] = start_s
+    return np.concatenate([made, rows[first:]])
+
+
+def line_integrals(time_s: Array, values: Array) -> tuple[Array, Array]:
+    """Of values that are linear between times, and of their square, along the first axis."""
+    step_s, a, b = np.diff(time_s), values[:-1], values[1:]
+    return step_s @ (a + b) / 2, step_s @ (a * a + a * b + b * b) / 3
+
+
 def recurrence(keep: Array, add: Array, start: Array | float) -> Array:
     """Solve `y[i+1] = keep[i]*y[i] + add[i]` along the first axis, in log2(n) passes."""
     y = np.empty_like(add, shape=(len(add) + 1, *add.shape[1:]))

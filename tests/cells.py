@@ -38,6 +38,7 @@ def simple_cell(**changes):
 
 
 STIFF = simple_cell(rc=[], ocv_V=3.0, r0_ohm=1e-3)  # nearly an ideal 3 V
+SUPPLY = simple_cell(rc=[], ocv_V=10.0, r0_ohm=1e-6, max_voltage_V=20.0)  # an ideal 10 V
 
 
 def follow(time_s, values, mode=Mode.CURRENT):

@@ -202,6 +202,11 @@ class TheveninCell(_Common, frozen=True, kw_only=True):
         return self.capacity_Ah.bounds()[1]
 
     @property
+    def nominal_V(self) -> float:
+        soc, ocv_V = self.ocv_V.over_soc()
+        return float(np.interp(0.5, soc, ocv_V.mean(axis=1)))
+
+    @property
     def least_ohm(self) -> float:
         """The scale of the series resistance."""
         return self.r0_ohm.bounds()[0]
@@ -306,6 +311,10 @@ class LynchCell(_Common, frozen=True, kw_only=True):
     @property
     def usable_Ah(self) -> float:
         return self.capacity_Ah
+
+    @property
+    def nominal_V(self) -> float:
+        return self.ocv.vn_V
 
     @property
     def least_ohm(self) -> float:

@@ -9,13 +9,13 @@ import click
 from lfp_spice.battery.pack import Pack
 from lfp_spice.battery.pack_file import load_pack
 from lfp_spice.errors import InputError
+from lfp_spice.files.table_output import names_other_format
 from lfp_spice.files.writing import require_writable
 from lfp_spice.protocol.amounts import parse_duration_s
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 _FIGURE_SUFFIXES = ("", ".png", ".svg", ".pdf", ".eps", ".jpg", ".jpeg", ".webp", ".tif", ".tiff")
-_NOT_WRITTEN = (".xls", ".ods", ".parquet", ".mat", ".h5", ".npz")
 
 
 def group(*decorators: Callable[[Any], Any]) -> Callable[[F], F]:
@@ -47,9 +47,11 @@ def _writable(path: str) -> str:
     return path
 
 
-def _savable(path: str) -> str:
-    if Path(path).suffix.lower() in _NOT_WRITTEN:
-        raise InputError(f"cannot write '{path}' in that format. Use .csv or .xlsx for a table.")
+def _cell_file(path: str) -> str:
+    """Any name will do but that of another format."""
+    suffix = Path(path).suffix.lower()
+    if suffix != ".toml" and (names_other_format(path) or suffix in (".xlsx", ".raw")):
+        raise InputError(f"cannot write '{path}' in that format. A cell file is .toml.")
     return _writable(path)
 
 
@@ -68,9 +70,11 @@ def named_values(*names: str, **settings: Any) -> Callable[[Any], Any]:
     return click.option(*names, multiple=True, callback=_converting(_by_name), **settings)
 
 
-def output(help: str, **settings: Any) -> Callable[[Any], Any]:
+def output(
+    help: str, check: Callable[[str], str] = _writable, **settings: Any
+) -> Callable[[Any], Any]:
     return click.option(
-        "-o", "--output", metavar="FILE", callback=_converting(_savable), help=help, **settings
+        "-o", "--output", metavar="FILE", callback=_converting(check), help=help, **settings
     )
 
 
@@ -95,7 +99,7 @@ engine = click.option(
 HYSTERESIS_HELP = "Starting hysteresis, from -1 (after discharge) to 1 (after charge)."
 
 cell_file = group(
-    output("The cell file to write.", required=True),
+    output("The cell file to write.", _cell_file, required=True),
     click.option("--name", help="The cell's name.  [default: the output file's]"),
 )
 battery = group(
@@ -135,9 +139,10 @@ past_limits = click.option(
 )
 results = group(
     duration("--period", "period_s", help="Spacing of output rows, such as 10s."),
-    output("Save the table as CSV, or as a workbook if it ends in .xlsx."),
+    output("Save the table as .csv, .xlsx, or .raw for a waveform viewer."),
     click.option("--per-cell", is_flag=True, help="Add each cell's columns to the table."),
     plot,
+    click.option("--show", is_flag=True, help="Open the figure in a window."),
     as_json,
 )
 cosimulation = group(
@@ -158,7 +163,7 @@ cosimulation = group(
         "probes",
         metavar="v(NODE)|i(NAME)",
         multiple=True,
-        help="Add a voltage or current of the circuit to the results.",
+        help="Add a voltage or current of the circuit.  [default: those of its output lines]",
     ),
     click.option("--controller", metavar="FILE", help="A Python file with control(reading)."),
     duration(
@@ -168,7 +173,11 @@ cosimulation = group(
         show_default=True,
         help="Time between calls of the controller.",
     ),
-    duration("--max-step", "max_step_s", help="The longest time step that ngspice may take."),
+    duration(
+        "--max-step",
+        "max_step_s",
+        help="The longest time step that ngspice may take, in place of .tran's.",
+    ),
     click.option(
         "--save-deck",
         metavar="FILE",

@@ -12,7 +12,7 @@ from lfp_spice.battery.cell import LynchCell
 from lfp_spice.identify.fitting.datasheet import Datasheet
 from lfp_spice.identify.fitting.fit import Fit
 from lfp_spice.identify.measurement.validation import Validation, Validations
-from lfp_spice.simulation.result import Result
+from lfp_spice.simulation.result import Result, readings_of
 from lfp_spice.studies.montecarlo.results import PERCENTILES, Sweep
 from lfp_spice.studies.verification.comparison import Comparison
 
@@ -33,16 +33,20 @@ _DIFFERENCES = {
 
 class Outcome(Protocol):
     def summary(self) -> dict[str, Any]: ...
-    def plot(self, path: str) -> Any: ...
+    def plot(self, path: str | None) -> Any: ...
 
 
 T = TypeVar("T", bound=Outcome)
 
 
-def show(outcome: T, describe: Callable[[T], str], as_json: bool, plot: str | None) -> None:
+def show(
+    outcome: T, describe: Callable[[T], str], as_json: bool, plot: str | None, opens: bool = False
+) -> None:
     click.echo(json.dumps(outcome.summary(), indent=2) if as_json else describe(outcome))
-    if plot:
-        outcome.plot(plot)
+    if plot or opens:
+        figure = outcome.plot(plot)
+        if opens:
+            figure.show()
 
 
 def table(header: Sequence[str], rows: Sequence[Sequence[str]], align: str) -> str:
@@ -92,7 +96,23 @@ def run(result: Result) -> str:
         lines.append(" ".join(unequal).format(**totals))
     if result.out_of_range:
         lines.append(f"\n{_out_of_range(result)}")
-    return "\n".join(lines)
+    return "\n\n".join(["\n".join(lines), *_readings(result)])
+
+
+def _readings(result: Result) -> list[str]:
+    """The tables that only a run with a circuit has."""
+    readings = readings_of(result)
+    tables = []
+    if waveforms := readings.get("waveforms"):
+        rows = [
+            (name, *(f"{value:z.6g}" for value in figures.values()))
+            for name, figures in waveforms.items()
+        ]
+        tables.append(table(("Waveform", "Min", "Max", "Mean", "RMS"), rows, "<>>>>"))
+    if measured := readings.get("meas"):
+        rows = [(name, "failed" if x is None else f"{x:z.6g}") for name, x in measured.items()]
+        tables.append(table((".meas", "Value"), rows, "<>"))
+    return tables
 
 
 def _out_of_range(result: Result) -> str:
@@ -137,6 +157,7 @@ def check(comparison: Comparison) -> str:
         parts.append(table(("#", "Step", "ngspice (s)", "Reference (s)", ""), rows, "><>><"))
     if (result := comparison.ngspice or comparison.reference).out_of_range:
         parts.append(_out_of_range(result))
+    parts += _readings(result)
     parts.append("PASS: the solvers agree." if comparison.passed else "FAIL: the solvers differ.")
     return "\n\n".join(parts)
 

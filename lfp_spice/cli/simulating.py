@@ -10,6 +10,7 @@ import click
 import lfp_spice as lfp
 from lfp_spice.cli import options, reports
 from lfp_spice.cli.progress import progress_bar
+from lfp_spice.files.table_output import require_table_format
 from lfp_spice.files.writing import require_distinct
 from lfp_spice.protocol.file import parse_protocol
 from lfp_spice.spice.circuit.reader import Netlist
@@ -17,18 +18,27 @@ from lfp_spice.spice.circuit.reader import Netlist
 _cell_and_steps = options.group(
     click.argument("cell"), click.argument("steps", metavar="STEP...", nargs=-1, required=True)
 )
+_cell_and_any_steps = options.group(
+    click.argument("cell"), click.argument("steps", metavar="[STEP]...", nargs=-1)
+)
 _DEFAULT = lfp.Tolerances()
 
 
-def _prepare(cell: str, steps: Sequence[str], given: dict[str, Any], *outputs: str | None) -> Any:
+def _prepare(
+    cell: str, steps: Sequence[str], given: dict[str, Any], output: str | None, plot: str | None
+) -> Any:
     """Turn the options that name the battery into a pack, and parse the steps."""
-    pack, protocol = given.pop("pack"), parse_protocol(steps)
+    if not steps and not given.get("circuit"):
+        raise click.MissingParameter(param_hint="'STEP...'", param_type="argument")
+    pack = given.pop("pack")
+    protocol = parse_protocol(steps) if steps else []
     inputs = [cell, pack, *(given.get(key) for key in ("circuit", "controller", "against"))]
     inputs += [step[1:] for step in steps if step.startswith("@")]
     inputs += {step.source for step in protocol}
-    if given.get("circuit") and any(outputs):
+    if given.get("circuit") and (output or plot):
         inputs += Netlist(given["circuit"]).sources
-    require_distinct([*outputs, given.get("save_deck")], inputs)
+    require_distinct([output, plot, given.get("save_deck")], inputs)
+    require_table_format(output or "")
     return options.make_pack(cell, pack, given.pop("seed")), protocol
 
 
@@ -47,7 +57,7 @@ def _keeping_rows(output: str | None, per_cell: bool) -> Iterator[None]:
 
 
 @click.command()
-@_cell_and_steps
+@_cell_and_any_steps
 @options.battery
 @options.temperature
 @options.past_limits
@@ -60,26 +70,30 @@ def run(
     output: str | None,
     per_cell: bool,
     plot: str | None,
+    show: bool,
     as_json: bool,
     **given: Any,
 ) -> None:
     """Simulate STEPs on CELL, a built-in name or a cell file.
 
+    With a --circuit and no STEP, the netlist's own .tran is run.
+
     \b
     lfp-spice run anr26650m1a "Discharge at 1C until 2.5 V" "Rest for 10 min"
     lfp-spice run lfp-18ah @protocol.txt --soc 50% --pack 16s4p -o run.csv
+    lfp-spice run 100Ah --pack 4s1p --soc 50% --circuit buck.net --replace V1 -o run.raw
     """
     pack, protocol = _prepare(cell, steps, given, output, plot)
     with _keeping_rows(output, per_cell), progress_bar() as progress:
-        keep_cells = per_cell or bool(plot)
+        keep_cells = per_cell or bool(plot) or show
         result = lfp.simulate(pack, protocol, per_cell=keep_cells, progress=progress, **given)
     if output:
         result.to_csv(output, per_cell)
-    reports.show(result, reports.run, as_json, plot)
+    reports.show(result, reports.run, as_json, plot, show)
 
 
 @click.command()
-@_cell_and_steps
+@_cell_and_any_steps
 @options.battery
 @options.temperature
 @options.past_limits
@@ -114,6 +128,7 @@ def check(
     output: str | None,
     per_cell: bool,
     plot: str | None,
+    show: bool,
     as_json: bool,
     **given: Any,
 ) -> None:
@@ -131,7 +146,7 @@ def check(
         )
     if output:
         (comparison.ngspice or comparison.reference).to_csv(output, per_cell)
-    reports.show(comparison, reports.check, as_json, plot)
+    reports.show(comparison, reports.check, as_json, plot, show)
     sys.exit(0 if comparison.passed else 1)
 
 

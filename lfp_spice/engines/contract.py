@@ -80,6 +80,7 @@ class Leg(NamedTuple):
     rows: Array
     now: Array  # the row for the instant reached
     stop: int | None = None  # the index of the limit that ended the step, or POWER_LIMIT
+    points: Array | None = None  # with a circuit: all of the solver's, from the last leg's `now` on
 
 
 class Engine(Protocol):

@@ -1,5 +1,7 @@
 """Where each value stands in a row, which is how both engines report an instant."""
 
+from lfp_spice.arrays import Array
+
 # A row holds these pack values, then the blocks of `Layout`.
 # Time (s), charge (Ah) and energy (Wh) count from the start of the step.
 TIME, VOLTAGE, CURRENT, SOC, CHARGE, ENERGY = range(6)
@@ -18,3 +20,11 @@ class Layout:
         self.width = starts[5] + probes
         self.probes = slice(starts[5], self.width)
         self.rows_per_leg = max(1, VALUES_PER_LEG // self.width)
+
+
+def moved(a: Array, b: Array) -> tuple[Array, Array]:
+    """The Ah and Wh between rows, exact where current and voltage are both linear."""
+    hours = (b[:, TIME] - a[:, TIME]) / 3600
+    both_A = a[:, CURRENT] + b[:, CURRENT]
+    watts = a[:, VOLTAGE] * (both_A + a[:, CURRENT]) + b[:, VOLTAGE] * (both_A + b[:, CURRENT])
+    return hours * both_A / 2, hours * watts / 6

@@ -28,9 +28,14 @@ class RowTimes:
 
     def none_within(self, start_s: float, end_s: float) -> bool:
         """Whether no row falls between these times. One on either of them does not count."""
-        if self.at_solver_points:
-            return False
         return self.due(end_s) == self.due(start_s + 2e-6 * (self.period_s or 1))
+
+    def next_after(self, time_s: float) -> float:
+        if self.period_s:
+            return (time_s // self.period_s + 1) * self.period_s
+        listed_s = np.empty(0) if self.listed_s is None else self.listed_s
+        place = int(listed_s.searchsorted(time_s, side="right"))
+        return listed_s.item(place) if place < len(listed_s) else math.inf
 
     def peek(self, count: int) -> Array:
         if self.listed_s is not None:

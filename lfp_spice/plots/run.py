@@ -1,13 +1,14 @@
 """A run over time and, where a pack's cells differ, those as envelopes and by position."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import EngFormatter, MaxNLocator
 
 from lfp_spice.arrays import Array, differ
+from lfp_spice.plots.periods import last_periods
 from lfp_spice.plots.style import BLUE, GREEN, GREY, ORANGE, RED, label, line, new_figure, time_axis
 
 Arrays = Mapping[str, Array]
@@ -15,6 +16,9 @@ Arrays = Mapping[str, Array]
 _MAX_STEP_MARKS = 40
 _MAX_BAND_POINTS = 4000
 _MAX_BARS = 200
+_PROBES_A_PANEL = 4  # as many as its legend holds in a line
+_LEAST_SWING = {"soc": 1e-3, "temperature_C": 0.05}
+_OCV_STYLE = {"color": GREY, "label": "open circuit", "linestyle": "--"}
 _TRACES = {  # the label, scale and colour
     "voltage_V": ("Voltage (V)", 1, BLUE),
     "current_A": ("Current (A)\n+ is discharge", 1, ORANGE),
@@ -28,42 +32,86 @@ _BY_POSITION = {  # the label, scale, colour and colour map
 }
 
 
-def run_figure(title: str, table: Arrays, probes: Arrays, cells: Arrays, places: Arrays) -> Figure:
+class _Panel(NamedTuple):
+    words: str
+    traces: list[tuple[Array, dict[str, Any]]]  # each with its style
+
+
+def run_figure(
+    title: str, table: Arrays, probes: Arrays, cells: Arrays, places: Arrays, has_circuit: bool
+) -> Figure:
     """`cells` have the shape (rows, series, parallel), and `places` (series, parallel)."""
-    cells = {name: cells[name] for name in _TRACES if name in cells and differ(cells[name], (1, 2))}
-    is_pack = places["end_soc"].size > 1
+    hidden = _too_still(table) if has_circuit else set()
+    shown = [name for name in _TRACES if name not in hidden]
+    cells = {name: cells[name] for name in shown if name in cells and differ(cells[name], (1, 2))}
+    panels = _panels(table, probes, shown, is_pack=places["end_soc"].size > 1)
     places = {name: places[name] for name in _BY_POSITION if differ(places[name])}
-    names = [name for name in _TRACES if name != "temperature_C" or differ(table[name])]
-    kinds = {unit: [n for n in probes if n[0].lower() == kind] for kind, unit in ("vV", "iA")}
-    kinds = {unit: found for unit, found in kinds.items() if found}
-    widths_in = [6.0] + [5.5] * bool(cells) + [4.0] * bool(places)
-    figure = new_figure(title, max(sum(widths_in), 9), 1.2 + 1.7 * (len(names) + len(kinds)))
-    panels = iter(figure.subfigures(1, len(widths_in), False, width_ratios=widths_in).flat)
+    waveforms = [table["current_A"], table["voltage_V"], *probes.values()]
+    close_up = last_periods(table["time_s"], waveforms) if has_circuit else None
+    widths_in = [6.0] + [4.5] * bool(close_up) + [5.5] * bool(cells) + [4.0] * bool(places)
+    figure = new_figure(title, max(sum(widths_in), 9), 1.2 + 1.7 * len(panels))
+    columns = iter(figure.subfigures(1, len(widths_in), False, width_ratios=widths_in).flat)
     time, time_label = time_axis(table["time_s"])
 
-    axes: Any = (panel := next(panels)).subplots(len(names) + len(kinds), sharex=True)
+    first = next(columns)
     if len(widths_in) > 1:
-        panel.suptitle("Pack", fontsize=10)
-    for plot, name in zip(axes, names, strict=False):
-        words, scale, color = _TRACES[name]
-        line(plot, time, scale * table[name], color, label="terminal" if plot is axes[0] else None)
-        if plot is axes[0]:
-            line(plot, time, table["ocv_V"], GREY, label="open circuit", linestyle="--")
-        label(plot, words.replace("Temperature", "Hottest cell") if is_pack else words)
-    for plot, (unit, found) in zip(axes[len(names) :], kinds.items(), strict=True):
-        for k, name in enumerate(found):
-            line(plot, time, probes[name], f"C{k}", label=name.replace("$", r"\$"), linewidth=0.8)
-        label(plot, f"Probe ({unit})")
-    axes[-1].set_xlabel(time_label)
+        first.suptitle("The whole run" if close_up else "Pack", fontsize=10)
+    axes = _over_time(first, panels, slice(None), time, time_label)
     if len(changes := np.flatnonzero(np.diff(table["step"]))) < _MAX_STEP_MARKS:
         for plot in axes:
             for row in changes:
                 plot.axvline(time[row], color=GREY, linewidth=0.6, linestyle=":")
+    if close_up:
+        _close_up(next(columns), panels, close_up, table["time_s"])
     if cells:
-        _envelopes(next(panels), cells, time, time_label)
+        _envelopes(next(columns), cells, time, time_label)
     if places:
-        _by_position(next(panels), places)
+        _by_position(next(columns), places)
     return figure
+
+
+def _too_still(table: Arrays) -> set[str]:
+    """What a circuit's brief run moves too little to be worth a panel."""
+    return {name for name, least in _LEAST_SWING.items() if np.ptp(table[name]) < least}
+
+
+def _panels(table: Arrays, probes: Arrays, shown: list[str], is_pack: bool) -> list[_Panel]:
+    panels = []
+    for name in shown:
+        words, scale, color = _TRACES[name]
+        traces: list[tuple[Array, dict[str, Any]]] = [(scale * table[name], {"color": color})]
+        if name == "voltage_V" and "soc" in shown:
+            traces[0][1]["label"] = "terminal"
+            traces.append((table["ocv_V"], _OCV_STYLE))
+        if name != "temperature_C" or differ(table[name]):
+            words = words.replace("Temperature", "Hottest cell") if is_pack else words
+            panels.append(_Panel(words, traces))
+    for letter, unit in ("vV", "iA"):
+        names = [name for name in probes if name[0].lower() == letter]
+        for first in range(0, len(names), _PROBES_A_PANEL):
+            traces = []
+            for k, name in enumerate(names[first : first + _PROBES_A_PANEL]):
+                style = {"color": f"C{k}", "label": name.replace("$", r"\$"), "linewidth": 0.8}
+                traces.append((probes[name], style))
+            panels.append(_Panel(f"Probe ({unit})", traces))
+    return panels
+
+
+def _over_time(column: Any, panels: list[_Panel], rows: slice, time: Array, words: str) -> Any:
+    axes = column.subplots(len(panels), sharex=True)
+    for plot, panel in zip(axes, panels, strict=True):
+        for values, style in panel.traces:
+            line(plot, time, values[rows], **style)
+        label(plot, panel.words)
+    axes[-1].set_xlabel(words)
+    return axes
+
+
+def _close_up(column: Any, panels: list[_Panel], rows: slice, time_s: Array) -> None:
+    start_s = time_s[rows][0]
+    column.suptitle(f"The last periods, from {EngFormatter('s')(start_s)}", fontsize=10)
+    ripples = [p._replace(traces=[t for t in p.traces if t[1] is not _OCV_STYLE]) for p in panels]
+    _over_time(column, ripples, rows, *time_axis(time_s[rows] - start_s))
 
 
 def _envelopes(panel: Any, cells: Arrays, time: Array, time_label: str) -> None:

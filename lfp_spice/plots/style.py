@@ -1,4 +1,4 @@
-"""What all figures share. They never touch pyplot, so they work in threads and without a screen."""
+"""What all figures share. Only `show` touches pyplot, so they need no screen."""
 
 from typing import Any
 
@@ -8,15 +8,35 @@ from matplotlib.figure import Figure
 
 from lfp_spice.arrays import Array
 from lfp_spice.errors import InputError
+from lfp_spice.errors import warn as caution
 from lfp_spice.files.text import PathLike
 from lfp_spice.files.writing import replacing
 
 BLUE, ORANGE, GREEN, RED, GREY = "#0072b2", "#e69f00", "#009e73", "#d55e00", "#666666"
 _MAX_POINTS = 20_000
+_FILES_ONLY = ("agg", "cairo", "pdf", "pgf", "ps", "svg", "template")  # of the back ends
+_NO_WINDOW = (
+    "matplotlib cannot open a window here. It needs a screen, and Tk or 'pip install PyQt6'. "
+    "To save the figure instead, give --plot FILE."
+)
+
+
+class ShowableFigure(Figure):
+    def show(self, warn: bool = True) -> None:
+        """Open it in a window, and in a script wait until that is closed."""
+        import matplotlib.pyplot as plt
+
+        if plt.get_backend().lower() in _FILES_ONLY:
+            if warn:
+                caution(_NO_WINDOW)
+            return
+        if self.canvas.manager is None:
+            plt.figure(FigureClass=lambda **settings: self)  # type: ignore[arg-type]
+        plt.show()
 
 
 def new_figure(title: str, width_in: float, height_in: float) -> Figure:
-    figure = Figure(figsize=(width_in, height_in), layout="constrained", dpi=130)
+    figure = ShowableFigure(figsize=(width_in, height_in), layout="constrained", dpi=130)
     FigureCanvasAgg(figure)
     figure.suptitle(title, parse_math=False)
     return figure

@@ -1,5 +1,6 @@
 """A run's options: one record, made and checked once from a public function's keywords."""
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, Self
@@ -15,7 +16,7 @@ from lfp_spice.protocol.step import Step
 from lfp_spice.simulation.control import Controller
 from lfp_spice.simulation.limits import Guard
 from lfp_spice.simulation.start import make_start
-from lfp_spice.spice.circuit.attached import Attachment
+from lfp_spice.spice.circuit.attachment import Attachment
 
 Progress = Callable[[float, str], None]  # the fraction done, and a few words
 RowPlan = Callable[[Step], tuple[RowTimes, Array | None]]
@@ -43,6 +44,8 @@ class Options:
     save_deck: PathLike | None = None
     progress: Progress | None = None
     rows: RowPlan | None = None  # in place of the usual times
+    saved_from_s: float = 0.0  # earlier rows are left out
+    usual_step_s: float = math.inf  # a bound on the longest step that we would choose
     advises: bool = False  # the user chose the engine, and could choose the other
 
     @classmethod

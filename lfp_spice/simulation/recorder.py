@@ -1,6 +1,7 @@
 """Boils an engine's wide rows down to the traces that were asked for."""
 
 import copy
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -9,12 +10,18 @@ from lfp_spice.arrays import Array
 from lfp_spice.battery.pack import Pack
 from lfp_spice.engines.layout import CURRENT, SOC, TIME, VOLTAGE, Layout
 from lfp_spice.simulation.result import CellStatistics, CellTraces, Result, StepResult
+from lfp_spice.simulation.thinning import Thinning
 
 _BATCH_PIECES = 1000
+# A table of the solver's own points is thinned beyond these.
+MAX_SOLVED_ROWS, MAX_SOLVED_VALUES = 1_000_000, 15_000_000
+_SUMS = 6  # time, current, voltage, SOC, OCV and temperature come before the probes
 
 
 class Recorder:
-    def __init__(self, pack: Pack, engine: str, per_cell: bool, probes: Sequence[str]) -> None:
+    def __init__(
+        self, pack: Pack, engine: str, per_cell: bool, probes: Sequence[str], thins: bool = False
+    ) -> None:
         self.pack, self.layout = pack, Layout(pack.size)
         self.count = 0
         self.steps: list[StepResult] = []
@@ -25,6 +32,9 @@ class Recorder:
         self._kept: list[list[Array]] = []
         self._step_ends: list[int] = []
         self._shown_s: dict[int, Array] = {}
+        width = _SUMS + len(probes) + 4 * pack.size * self._per_cell
+        self._most_rows = min(MAX_SOLVED_ROWS, MAX_SOLVED_VALUES // width) if thins else math.inf
+        self._whole_from_s: float | None = None  # once earlier rows are thinned
 
     def copy(self) -> "Recorder":
         """Rows are never changed once they are here, so the two can share them."""
@@ -40,10 +50,14 @@ class Recorder:
             self._waiting_rows += len(rows)
             if len(self._waiting) > _BATCH_PIECES or self._waiting_rows >= self.layout.rows_per_leg:
                 self._reduce()
+            if self.count > self._most_rows:
+                self._thin()
 
     def end_step(self, step: StepResult, last: Array, shown_s: Array | None) -> None:
         if shown_s is not None:
             self._shown_s[len(self.steps)] = shown_s
+        if self.count == (self._step_ends or [0])[-1]:  # over at once, but it has a first row
+            self.add(last[None])
         self.add(last[None])
         self.steps.append(step)
         self._step_ends.append(self.count)
@@ -60,15 +74,44 @@ class Recorder:
             columns += [rows[:, block] for block in blocks]
         self._kept.append([column.copy() for column in columns])
 
-    def result(
-        self, low: Array, high: Array, last: Array, warnings: Sequence[str], goes_on: bool = False
-    ) -> Result:
-        """The rows so far. Any after the last finished step belong to the one that failed."""
+    def _joined(self) -> list[Array]:
+        """Take out the columns. One is joined at a time, which keeps the peak of memory low."""
         if self._waiting:
             self._reduce()
         pieces = [list(column) for column in zip(*self._kept, strict=True)]
         self._kept = []
-        columns = [np.concatenate(pieces.pop(0)) for _ in range(len(pieces))]
+        return [np.concatenate(pieces.pop(0)) for _ in range(len(pieces))]
+
+    def _thin(self) -> None:
+        """The newest quarter of the rows stays as it is, and the others shrink to a quarter."""
+        columns = self._joined()
+        ends = np.array(self._step_ends, dtype=int)
+        starts_s = np.cumsum([0.0, *(step.duration_s for step in self.steps)])
+        time_s = columns[0] + np.repeat(starts_s, np.diff(ends, prepend=0, append=self.count))
+        quarter = int(self._most_rows) // 4
+        fixed = np.concatenate([ends - 1, ends, np.arange(self.count - quarter, self.count)])
+        traces = [*columns[1:3], *columns[_SUMS : _SUMS + len(self._probes)]]
+        thinning = Thinning.of(time_s, traces, fixed[fixed < self.count], quarter)
+        self._kept = [[columns.pop(0)[thinning.kept]]]
+        self._kept[0] += [thinning.apply(columns.pop(0)) for _ in range(len(columns))]
+        self._step_ends = thinning.kept.searchsorted(ends).tolist()
+        self._whole_from_s = float(time_s[-quarter])
+        self.count = len(thinning.kept)
+        self._most_rows = max(self._most_rows, 1.5 * self.count)  # with very many steps
+
+    def about_thinning(self) -> list[str]:
+        if self._whole_from_s is None:
+            return []
+        return [
+            f"The run has too many points to keep, so its rows before {self._whole_from_s:.6g} s "
+            "hold only the peaks, and the means between them. The summary is from all points."
+        ]
+
+    def result(
+        self, low: Array, high: Array, last: Array, warnings: Sequence[str], goes_on: bool = False
+    ) -> Result:
+        """The rows so far. Any after the last finished step belong to the one that failed."""
+        columns = self._joined()
         self._kept = [[column.copy() for column in columns]] if goes_on else []
         time_s, step = columns[0], np.empty(self.count, dtype=int)
         first, start_s = 0, 0.0
@@ -79,7 +122,7 @@ class Recorder:
             step[first:end] = index + 1
             first, start_s = end, time_s[end - 1]
         shape, layout = (self.pack.series, self.pack.parallel), self.layout
-        probes_end = 6 + len(self._probes)
+        probes_end = _SUMS + len(self._probes)
         traces = [column.reshape(-1, *shape) for column in columns[probes_end:]]
         return Result(
             self.pack,
@@ -98,7 +141,7 @@ class Recorder:
                 high[layout.temperature].reshape(shape).copy(),
                 last[layout.soc].reshape(shape).copy(),
             ),
-            probes=dict(zip(self._probes, columns[6:probes_end], strict=True)),
+            probes=dict(zip(self._probes, columns[_SUMS:probes_end], strict=True)),
             warnings=tuple(warnings),
             _cells=CellTraces(*traces) if traces else None,
         )

@@ -1,12 +1,12 @@
 """What a run returns."""
 
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any, NamedTuple
 
 from lfp_spice.arrays import Array
 from lfp_spice.battery.pack import Pack
 from lfp_spice.errors import InputError
-from lfp_spice.files.csv_output import write_columns
+from lfp_spice.files.table_output import write_columns
 from lfp_spice.files.text import PathLike
 from lfp_spice.simulation.excursions import Excursion
 
@@ -50,6 +50,20 @@ class CellStatistics(NamedTuple):
     end_soc: Array
 
 
+class Waveform(NamedTuple):
+    min: float
+    max: float
+    mean: float
+    rms: float
+
+
+class Readings(NamedTuple):
+    """Of a run with a circuit, from all of the solver's points."""
+
+    waveforms: dict[str, Waveform]
+    meas: dict[str, float | None]
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Result:
     """A table with a row for each instant, as plain numpy arrays."""
@@ -69,6 +83,7 @@ class Result:
     warnings: tuple[str, ...] = ()
     _cells: CellTraces | None = None
     out_of_range: tuple[Excursion, ...] = ()  # of a run with past_limits
+    _readings: Readings | None = None
 
     def __repr__(self) -> str:
         what = f"{self.pack.cell.name} {self.pack.label} in {self.engine}"
@@ -95,6 +110,7 @@ class Result:
         return columns
 
     def to_csv(self, path: PathLike, per_cell: bool = False) -> None:
+        """Save the table: as CSV, or as a workbook or a raw file if the name ends so."""
         write_columns(path, self.columns(per_cell))
 
     def summary(self) -> dict[str, Any]:
@@ -120,6 +136,7 @@ class Result:
             "steps": [asdict(step) for step in self.steps],
             "out_of_range": [asdict(excursion) for excursion in self.out_of_range],
             "warnings": list(self.warnings),
+            **readings_of(self),
         }
 
     def plot(self, path: PathLike | None = None) -> Any:
@@ -129,4 +146,23 @@ class Result:
 
         cells = self.cells._asdict() if self.has_cells else {}
         places, title = self.cell_statistics._asdict(), f"{self.pack.title} ({self.engine})"
-        return saved(run_figure(title, self.columns(), self.probes, cells, places), path)
+        has_circuit = self._readings is not None
+        figure = run_figure(title, self.columns(), self.probes, cells, places, has_circuit)
+        return saved(figure, path)
+
+
+def readings_of(result: Result) -> dict[str, Any]:
+    """The part of a summary that only a run with a circuit has."""
+    if result._readings is None:
+        return {}
+    waveforms = {name: each._asdict() for name, each in result._readings.waveforms.items()}
+    return {"waveforms": waveforms, "meas": dict(result._readings.meas)}
+
+
+def saved_from(result: Result, start_s: float) -> Result:
+    """Without the rows before this time, but for the very last."""
+    rows = slice(min(int(result.time_s.searchsorted(start_s)), len(result.time_s) - 1), None)
+    columns = {name: getattr(result, name)[rows] for name in _COLUMNS}
+    probes = {name: values[rows] for name, values in result.probes.items()}
+    cells = CellTraces(*(traces[rows] for traces in result.cells)) if result.has_cells else None
+    return replace(result, probes=probes, _cells=cells, **columns)

@@ -4,7 +4,9 @@ import copy
 from collections.abc import Callable
 from typing import NamedTuple
 
-from lfp_spice.arrays import Array
+import numpy as np
+
+from lfp_spice.arrays import Array, since
 from lfp_spice.battery.start import Start
 from lfp_spice.engines.contract import POWER_LIMIT, Engine, Leg, Limit, Order
 from lfp_spice.engines.layout import CHARGE, ENERGY, SOC, TIME, VOLTAGE
@@ -16,6 +18,7 @@ from lfp_spice.simulation.faults import FaultClock
 from lfp_spice.simulation.limits import Guard, limiting_cell, step_limits
 from lfp_spice.simulation.recorder import Recorder
 from lfp_spice.simulation.result import StepResult
+from lfp_spice.simulation.scope import Scope
 
 _GRACE_S = 0.1  # for an open protector to notice a new load, and close
 _NO_LOAD = (Mode.CURRENT, 0.0)
@@ -37,6 +40,8 @@ class Runner:
         self._pack, self.cycler, self._faults = start.pack, Cycler(start), FaultClock(start.pack)
         self.on_leg: Callable[[float], None] = lambda time_s: None
         self.cut_off: tuple[Limit, ...] = ()  # met once the circuit has stopped the current
+        self.scope: Scope | None = None
+        self.saved_from_s = 0.0
         self.step: Step | None = None  # the one under way
         self.now: Array | None = None
         self.step_start_s = self.reached_s = 0.0
@@ -52,7 +57,7 @@ class Runner:
         return other
 
     def begin(self, step: Step, rows: RowTimes, may_hold: bool, switches: dict[str, float]) -> None:
-        self.step, self.reached_s, self._rows_before = step, 0.0, self.recorder.count
+        self.step, self.reached_s = step, 0.0
         self.now = None
         self.cycler.take(step)
         switches = switches | self._faults.strike(self._time_s(0.0))
@@ -101,8 +106,6 @@ class Runner:
         step, row, curtailer = self.step, self._leg.now, self.cycler.curtailer
         assert step
         ending = ending or Ending("duration", "end of profile" if step.profile else "time")
-        if self.recorder.count == self._rows_before:  # over at once, but it still has a first row
-            self.recorder.add(row[None])
         now = row[: ENERGY + 1].tolist()
         result = StepResult(
             number=len(self.recorder.steps) + 1,
@@ -158,9 +161,19 @@ class Runner:
     def _advance(self, order: Order) -> Leg:
         for leg in self.engine.advance(order):
             self.now = leg.now
-            self.recorder.add(leg.rows)
+            self.recorder.add(self._saved(leg))
+            if self.scope and leg.points is not None:
+                self.scope.add(self.step_start_s, leg.points)
             self.on_leg(self.step_start_s + leg.now[TIME])
         return leg
+
+    def _saved(self, leg: Leg) -> Array:
+        """The leg's rows from the start of saving on. Only a run of one step has such a start."""
+        if not self.saved_from_s:
+            return leg.rows
+        if leg.points is not None and np.array_equal(leg.rows, leg.points[:-1]):
+            return since(self.saved_from_s, leg.points)[:-1]
+        return leg.rows[leg.rows[:, TIME] >= self.saved_from_s * (1 - 1e-12)]
 
     def _ending(self, leg: Leg) -> Ending | None:
         if leg.stop is None:

@@ -15,6 +15,7 @@ from lfp_spice.protocol.step import Mode, Step
 
 MAX_ROWS = 10_000_000
 MAX_CELL_ROWS = 50_000_000  # rows times cells, where each cell's traces are kept
+_LEAST_ROWS = 10  # of a short step
 _PATIENCE_S = 10 * 86400.0
 
 
@@ -47,12 +48,17 @@ def horizon_s(step: Step, pack: Pack) -> float:
 
 
 class Schedule:
-    """Chooses each step's rows: at the user's period, or at one that suits the run."""
+    """Chooses each step's rows: at the user's period, a circuit's points, or our period."""
 
     def __init__(
-        self, steps: Sequence[Step], pack: Pack, period_s: float | None, per_cell: bool, dense: bool
+        self,
+        steps: Sequence[Step],
+        pack: Pack,
+        period_s: float | None,
+        per_cell: bool,
+        has_circuit: bool,
     ) -> None:
-        self._pack, self._period_s, self._least_rows = pack, period_s, 1000 if dense else 10
+        self._pack, self._period_s, self._has_circuit = pack, period_s, has_circuit
         self.max_rows = min(MAX_ROWS, MAX_CELL_ROWS // pack.size if per_cell else MAX_ROWS)
         counts = collections.Counter(steps)
         self.total_s = sum(count * expected_s(step, pack) for step, count in counts.items())
@@ -61,7 +67,9 @@ class Schedule:
             self._usual_s *= 10
         rows = 0.0
         for step, count in counts.items():
-            if step.profile and not (period_s or step.period_s):
+            if self._is_at_solver_points(step):  # the recorder bounds those
+                rows += 2 * count
+            elif step.profile and not (period_s or step.period_s):
                 rows += count * len(step.profile.time_s)
             else:  # a condition may end the step much sooner
                 length_s = expected_s(step, pack) / (10 if step.conditions else 1)
@@ -78,6 +86,8 @@ class Schedule:
 
     def __call__(self, step: Step) -> tuple[RowTimes, Array | None]:
         """The step's row times and, where they differ from those, the times to report."""
+        if self._is_at_solver_points(step):
+            return RowTimes(), None
         spacing_s = self._spacing_s(step)
         if not step.profile or self._period_s or step.period_s:
             return RowTimes(spacing_s), None
@@ -92,10 +102,11 @@ class Schedule:
         )
         return RowTimes(listed_s=listed_s), shown_s
 
+    def _is_at_solver_points(self, step: Step) -> bool:
+        return self._has_circuit and not (self._period_s or step.period_s)
+
     def _spacing_s(self, step: Step) -> float:
         if chosen_s := step.period_s or self._period_s:
             return chosen_s
-        fine_s = 10.0 ** math.floor(
-            math.log10(expected_s(step, self._pack) / self._least_rows) + 1e-9
-        )
+        fine_s = 10.0 ** math.floor(math.log10(expected_s(step, self._pack) / _LEAST_ROWS) + 1e-9)
         return self._usual_s if self._usual_s > 1 else min(1.0, fine_s)

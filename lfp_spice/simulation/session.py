@@ -17,19 +17,20 @@ from lfp_spice.engines.row_times import RowTimes, ends_only
 from lfp_spice.errors import InputError, SimulationError, warn
 from lfp_spice.files.writing import require_distinct, write_text
 from lfp_spice.protocol.step import Step
-from lfp_spice.simulation import cautions, cost, intent
+from lfp_spice.simulation import cautions, clock, cost, intent
 from lfp_spice.simulation.control import ControlLoop, Reading, load_controller
 from lfp_spice.simulation.excursions import excursions
 from lfp_spice.simulation.limits import Guard, require_ends
 from lfp_spice.simulation.options import Options
 from lfp_spice.simulation.recorder import Recorder
-from lfp_spice.simulation.result import Result
+from lfp_spice.simulation.result import Readings, Result
 from lfp_spice.simulation.runner import Runner
 from lfp_spice.simulation.schedule import Schedule, horizon_s
+from lfp_spice.simulation.scope import Scope
 from lfp_spice.spice.circuit.attached import Circuit
+from lfp_spice.spice.circuit.attachment import Attachment
 
 MAX_CONTROL_CALLS = 100_000_000
-_UNPLANNED_S = 200.0  # the length assumed for a run whose steps are not known, to pace a circuit
 
 
 class Session:
@@ -44,37 +45,53 @@ class Session:
         self._schedule = self._checked_schedule(plan or ())
         is_read = bool(options.controller) or plan is None  # someone may read nodes and set sources
         attached = Circuit(options.circuit, start.pack, is_read) if options.circuit else None
-        inputs = [*(attached.files if attached else ()), *{step.source for step in plan or ()}]
+        sources = {step.source for step in plan or ()}
+        circuit_files = options.circuit.netlist.sources if options.circuit else ()
         script = None if callable(options.controller) else options.controller
-        require_distinct([options.save_deck], [*inputs, script])
+        require_distinct([options.save_deck], [*circuit_files, *sources, script])
         controller = load_controller(options.controller) if options.controller else None
-        probes = options.circuit.probes if options.circuit else ()
-        signals, self._notes = list(probes), []
+        self._notes: list[str] = []
+        self._misses: list[str] = []  # steps that did not do what was meant
+        self._has_period = bool(options.period_s)
+        self._longest_step_s = math.inf
         engine: Engine
+        signals: list[str] = []
         if name == "reference":
             engine = ReferenceEngine(start)
         else:
-            total_s = self._schedule.total_s or _UNPLANNED_S
-            longest_s = options.max_step_s or (min(total_s / 200, 10.0) if attached else math.inf)
-            engine = NgspiceEngine(start, plan, attached, longest_s, is_read)
+            longest = clock.longest_step(options, self._schedule.total_s)
+            engine = NgspiceEngine(start, plan, attached, longest, is_read)
             if options.save_deck:
                 write_text(options.save_deck, engine.deck.text)
             engine.start()
-            signals += [""] * bool(attached and attached.load)  # the share that is cut off
-            signals, self._notes = signals + [f"v({node})" for node in engine.nodes], engine.notes
+            self._notes += engine.notes
+            if attached:
+                self._longest_step_s = engine.longest_step_s
+                signals += [*attached.readout.signals, *[""] * bool(attached.load)]
+                signals += [f"v({node})" for node in engine.nodes]
         self._notes += cautions.about_start(start)
-        self._misses: list[str] = []  # steps that did not do what was meant
-        sources = attached.sources if attached else ()
-        control = ControlLoop(controller, options.control_period_s, start.pack, sources, signals)
-        recorder = Recorder(start.pack, name, options.per_cell, probes)
+        settable = attached.sources if attached else ()
+        control = ControlLoop(controller, options.control_period_s, start.pack, settable, signals)
+        probes = attached.readout.probes if attached else ()
+        thins = bool(attached) and not (options.period_s or options.rows)
+        recorder = Recorder(start.pack, name, options.per_cell, probes, thins)
         self._runner = Runner(engine, start, recorder, options.guard, control)
-        if attached and attached.load:
-            column = Layout(start.pack.size).width + len(probes)
-            detail = "the circuit cut the current off"
-            limit = Limit(slice(column, column + 1), 0.5, 1, 1e-3, "cut off", detail)
-            self._runner.cut_off = (limit,)
+        if attached and options.circuit:
+            self._attach(attached, options.circuit)
         self._is_closed = False
         self._final: Result | None = None
+
+    def _attach(self, circuit: Circuit, given: Attachment) -> None:
+        runner, options = self._runner, self._options
+        runner.scope = Scope(
+            self._pack.size, circuit.readout, given.parameters, options.saved_from_s
+        )
+        if not options.rows:
+            runner.saved_from_s = options.saved_from_s
+        if circuit.load:  # the column after the signals is the share of the load that is cut off
+            column = Layout(self._pack.size).width + len(circuit.readout.signals)
+            detail = "the circuit cut the current off"
+            runner.cut_off = (Limit(slice(column, column + 1), 0.5, 1, 1e-3, "cut off", detail),)
 
     def __enter__(self) -> Self:
         return self
@@ -86,6 +103,9 @@ class Session:
         self._require_open()
         if not self._is_planned:
             self._schedule = self._checked_schedule(steps)
+        sure_s = sum(step.duration_s or 0.0 for step in steps if not step.conditions)
+        clock.require_feasible(sure_s, self._longest_step_s)
+        self._has_period |= any(step.period_s for step in steps)
         runner, rows = self._runner, self._options.rows or self._schedule
         try:
             self._end_stepping()
@@ -182,8 +202,8 @@ class Session:
             require_ends(steps)
         if not self._is_steered:  # which may change a set current
             intent.require_possible(steps)
-        dense = bool(options.circuit)
-        schedule = Schedule(steps, self._pack, options.period_s, options.per_cell, dense)
+        has_circuit = bool(options.circuit)
+        schedule = Schedule(steps, self._pack, options.period_s, options.per_cell, has_circuit)
         if options.controller and schedule.total_s / options.control_period_s > MAX_CONTROL_CALLS:
             raise InputError(
                 f"The controller would be called over the limit of {MAX_CONTROL_CALLS:,} times. "
@@ -217,8 +237,17 @@ class Session:
             warnings += cautions.about_guard(recorder.steps)
         result = recorder.result(extremes.low, extremes.high, last, warnings, not self._is_planned)
         if self._options.guard is Guard.NONE:
-            return replace(result, out_of_range=excursions(self._pack, extremes))
-        return result
+            result = replace(result, out_of_range=excursions(self._pack, extremes))
+        scope = self._runner.scope
+        return self._with_waveforms(result, scope) if scope else result
+
+    def _with_waveforms(self, result: Result, scope: Scope) -> Result:
+        measured, notes = scope.measured()
+        notes += self._runner.recorder.about_thinning()
+        if self._has_period:
+            notes += scope.about_aliasing(result.columns())
+        readings = Readings(scope.waveforms(), measured)
+        return replace(result, _readings=readings, warnings=(*result.warnings, *notes))
 
     def _failure(self, error: BaseException) -> BaseException:
         """End the run, and give the error its place in the run and the rows so far."""

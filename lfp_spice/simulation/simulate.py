@@ -9,6 +9,7 @@ from lfp_spice.engines.row_times import RowTimes
 from lfp_spice.files.text import PathLike
 from lfp_spice.protocol.file import Steps, parse_protocol
 from lfp_spice.protocol.step import Profile, Step
+from lfp_spice.simulation.clock import planned
 from lfp_spice.simulation.control import Controller
 from lfp_spice.simulation.limits import Guard
 from lfp_spice.simulation.live import Simulation
@@ -19,7 +20,7 @@ from lfp_spice.simulation.session import Session
 
 def simulate(
     battery: Battery,
-    steps: Steps,
+    steps: Steps | None = None,
     *,
     soc: float | str = 1.0,
     ambient_C: float = 25.0,
@@ -47,11 +48,12 @@ def simulate(
 ) -> Result:
     """Run steps on a cell (a name, a file or a loaded cell) or a `Pack`.
 
+    With a `circuit` and no steps, the netlist's own .tran is run.
     The arguments are those of `lfp-spice run`; `docs/python.md` describes them.
     Raises `InputError` for bad input and `SimulationError` if the run cannot finish.
     """
-    plan = parse_protocol(steps)
-    with Simulation._planned(Options.of(battery, locals()), plan) as simulation:
+    options, plan = planned(Options.of(battery, locals()), steps)
+    with Simulation._planned(options, plan) as simulation:
         simulation.run(plan)
         return simulation.result()
 

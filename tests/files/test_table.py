@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import lfp_spice as lfp
-from lfp_spice.files.csv_output import write_columns
+from lfp_spice.files.table_output import write_columns
 from lfp_spice.files.writing import replacing
 from lfp_spice.protocol.profile import read_profile
 

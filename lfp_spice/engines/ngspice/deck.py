@@ -12,6 +12,7 @@ from lfp_spice.battery.start import Start
 from lfp_spice.protocol.step import Mode, Step
 from lfp_spice.spice.circuit.attached import Circuit
 from lfp_spice.spice.circuit.expressions import TRUE_EXP
+from lfp_spice.spice.circuit.transient import STARTUP_S
 from lfp_spice.spice.netlist.dialect import DIALECTS
 from lfp_spice.spice.netlist.library import Library
 from lfp_spice.spice.netlist.templates import render
@@ -23,6 +24,7 @@ _FOR_CIRCUITS["itl1"] = 1000  # makers' models of op-amps find their operating p
 # For each cell in series. A charger's top is above anything that a cell can reach. A source counts
 # as cut off when it stands a gap away from the battery, yet next to no current flows.
 _TOP_V, _FADE_V, _GAP_V, _IDLE_C_RATE = 6.0, 0.3, 0.02, 1e-4
+_ROOM_C, _SPICE_C = 25.0, 27.0
 _WATCHED_CELLS = 16  # a node that joins more would fill in the matrix
 
 
@@ -45,12 +47,14 @@ class Needs(NamedTuple):
     modes: frozenset[Mode] = frozenset(Mode)
     ohms: bool = True
     climate: bool = True
+    loads: bool = True  # or else it only rests
 
     @classmethod
     def of(cls, steps: Sequence[Step], start: Start, is_controlled: bool) -> "Needs":
         modes = Mode if is_controlled else {Mode.CURRENT, *(step.mode for step in steps)}
         climate = start.temperature_C is not None or any(step.sets_ambient for step in steps)
-        return cls(frozenset(modes), any(step.ohm for step in steps), climate)
+        loads = is_controlled or any(step.value or step.profile for step in steps)
+        return cls(frozenset(modes), any(step.ohm for step in steps), climate, loads)
 
 
 def build_deck(start: Start, needs: Needs, circuit: Circuit | None, max_step_s: float) -> Deck:
@@ -71,12 +75,13 @@ def build_deck(start: Start, needs: Needs, circuit: Circuit | None, max_step_s: 
         ambient_pin=needs.climate,
         is_driven=True,
     )
+    top = f"{p}top" if circuit else pos
     outer = {pin: pin for pin in library.pins} | {"pos": f"{p}top", "neg": neg}
     outer |= {"degc_in": f"{p}air"} if needs.climate else {}
     modes = sorted(mode.value for mode in needs.modes)
     has_modes = len(modes) > 1 or bool(load)
     trip_ohm = pack.cell.least_ohm * pack.series / pack.parallel
-    library_text, columns = library.text(), _columns(library, outer, p, pos)
+    library_text, columns = library.text(), _columns(library, outer, p, top)
     if circuit and "ps" in circuit.mode:
         library_text = library_text.replace("exp(", TRUE_EXP.partition("{")[0])
     for name in circuit.globals if circuit else ():  # it would capture a node inside our cells
@@ -111,16 +116,19 @@ def build_deck(start: Start, needs: Needs, circuit: Circuit | None, max_step_s: 
         trip_ohm=trip_ohm,
         watched_cells=watched,
         inner_nodes=_inner_nodes(pack.cell),
-        ambient_C=start.ambient_C,
+        has_loads=needs.loads,
+        startup_s=STARTUP_S,
+        circuit_C=_circuit_C(start, circuit),
         options=_options(pack, bool(circuit), has_modes),
-        max_step_s=ODD * max_step_s,
+        # This also sets ngspice's least step. Without a circuit, the stepper overrides it.
+        max_step_s=ODD * (max_step_s if circuit else 1e-4),
     )
     # ngspice numbers the lines it is given, and PySpice drops empty ones.
-    text = text.replace("\n\n", "\n*\n") + ("* The attached circuit\n" if circuit else "")
+    text = re.sub(r"(?m)^\n", "*\n", text) + ("* The attached circuit\n" if circuit else "")
     circuit_line = text.count("\n") + 1
     if circuit:
         text += "".join(f"{card.text}\n" for card in circuit.cards)
-        columns += circuit.probes.values()
+        columns += circuit.readout.signals.values()
         columns += [(f"{p}cut", "0")] * bool(load)
     else:
         columns.append((f"{p}inner", "0"))
@@ -131,6 +139,12 @@ def build_deck(start: Start, needs: Needs, circuit: Circuit | None, max_step_s: 
         if circuit
         else deck
     )
+
+
+def _circuit_C(start: Start, circuit: Circuit | None) -> float:
+    """Unless the user has moved the ambient, LTspice's and PSpice's netlists keep their default."""
+    keeps_default = circuit and circuit.is_foreign_netlist and start.ambient_C == _ROOM_C
+    return _SPICE_C if keeps_default else start.ambient_C
 
 
 def _compliance(pack: Pack) -> dict[str, float]:

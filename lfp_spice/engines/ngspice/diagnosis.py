@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from lfp_spice.engines.ngspice.deck import Deck
 from lfp_spice.engines.ngspice.locate import INSTALL_COMMANDS
-from lfp_spice.engines.ngspice.messages import NO_CODE_MODELS, Failure
+from lfp_spice.engines.ngspice.messages import NO_CODE_MODELS, Ready
 from lfp_spice.errors import InputError, SimulationError, suggest
 from lfp_spice.spice.circuit.attached import Circuit
 from lfp_spice.spice.circuit.cards import Card
@@ -30,8 +30,7 @@ def words(log: Sequence[str], circuit: Circuit | None) -> str:
     lines = list(dict.fromkeys(" ".join(line.split()) for line in kept))
     text = " | ".join(filter(None, lines if len(lines) < 9 else [*lines[:5], "...", *lines[-3:]]))
     if circuit:
-        roles = "own|mid|meter|start|set|taken|[rlc]ser|[rc]par|sum\\d+"
-        text = re.sub(rf"(?i)[a-z]?{circuit.prefix}(?:{roles})_", "", text)
+        text = re.sub(rf"(?i)[a-z]?{circuit.prefix}(?!battery)[a-z]+\d*_", "", text)
         ours = rf"""(?i)(?:(?:node|instance) )?["']?[\w.]*{circuit.prefix}[\w.#]*["']?"""
         text = re.sub(ours, "the battery or its cycler", text)
     text = re.sub(r"(?i) (?:on line|line no\.) \d+(?: or its substitute)?", "", text)
@@ -43,10 +42,30 @@ def mid_run(log: Sequence[str], circuit: Circuit | None) -> SimulationError:
     return SimulationError(f"{said}. {_CIRCUIT_REMEDY if circuit else _CELL_REMEDY}")
 
 
+def about_circuit(ready: Ready, log: Sequence[str], circuit: Circuit, deck: Deck) -> list[str]:
+    """The notes on a circuit that ngspice has accepted, unless it would not be the user's."""
+    readout = circuit.readout
+    for probe in readout.demanded:
+        for name in set(readout.signals[probe]) & set(ready.unknown_vectors):
+            hint = suggest(name, ready.nodes)
+            raise InputError(f"Probe: no node '{name}' in {circuit.path}. {hint}")
+    readout.drop(ready.unknown_vectors)
+    text = "\n".join(log).lower()
+    ignored = re.search(r"(?s)on line (\d+)(?:(?!on line).)*?unrecognized parameter \((\w+)", text)
+    card = _culprit(ignored[0], circuit, deck.circuit_line) if ignored else None
+    if ignored and card and circuit.is_foreign(card):
+        raise card.error(
+            f"ngspice's model has no '{ignored[2]}'. Remove it if it does not matter here, or take "
+            "the battery to your own simulator with 'lfp-spice export'."
+        )
+    said = words(log, circuit)
+    return [*circuit.notes, *readout.notes, *[f"{circuit.path}: ngspice says: {said}"] * bool(said)]
+
+
 def at_start(
-    failure: Failure, log: Sequence[str], circuit: Circuit | None, deck: Deck
+    log: Sequence[str], circuit: Circuit | None, deck: Deck
 ) -> InputError | SimulationError:
-    if circuit and NO_CODE_MODELS in log and not failure.unknown_vector:
+    if circuit and NO_CODE_MODELS in log:
         for needy in filter(lambda card: _CODE_MODELS.search(card.text), circuit.cards):
             return SimulationError(
                 needy.note(
@@ -55,9 +74,6 @@ def at_start(
                 )
             )
     log = [line for line in log if line != NO_CODE_MODELS]
-    if circuit and failure.unknown_vector:
-        hint = suggest(failure.unknown_vector, failure.nodes)
-        return InputError(f"Probe: no node '{failure.unknown_vector}' in {circuit.path}. {hint}")
     if circuit:  # where the matrix is singular at a node of ours, that is only where it showed
         ours = rf"singular matrix:.* [\w.]*{circuit.prefix}(?!own|mid|meter)"
         log = [

@@ -2,10 +2,11 @@
 
 import weakref
 from collections.abc import Iterator, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from lfp_spice.arrays import Array
 from lfp_spice.battery.start import Start
 from lfp_spice.engines.contract import Leg, Order
 from lfp_spice.engines.extremes import Extremes
@@ -20,6 +21,11 @@ from lfp_spice.spice.circuit.attached import Circuit
 MAX_CELLS = 10_000
 
 
+class LongestStep(NamedTuple):
+    seconds: float
+    is_given: bool  # by the user or the netlist
+
+
 class NgspiceEngine:
     """Without `steps`, it is ready for any. Its worker ends with it, even if it is never closed."""
 
@@ -28,7 +34,7 @@ class NgspiceEngine:
         start: Start,
         steps: Sequence[Step] | None,
         circuit: Circuit | None,
-        max_step_s: float,
+        longest: LongestStep,
         controlled: bool,
     ) -> None:
         pack = start.pack
@@ -37,18 +43,18 @@ class NgspiceEngine:
                 f"{pack.label} has {pack.size:,} cells; the limit for ngspice is {MAX_CELLS:,}. "
                 "Use --engine reference."
             )
-        # The deck's maximum step also sets ngspice's minimum. Alone, the stepper overrides it.
         needs = Needs() if steps is None else Needs.of(steps, start, controlled)
-        self.deck = build_deck(start, needs, circuit, max_step_s if circuit else 1e-4)
+        self.deck = build_deck(start, needs, circuit, longest.seconds)
         self._job = Job(
             self.deck,
             pack,
-            max_step_s,
+            longest.seconds,
+            longest.is_given,
             has_circuit=bool(circuit),
-            has_breakpoints=bool(circuit and circuit.has_breakpoints),
             report_nodes=controlled,
             folder=str(circuit.path.absolute().parent) if circuit else "",
         )
+        self.longest_step_s = longest.seconds  # until the circuit's own sources are known
         self._circuit = circuit
         self._log: list[str] = []
         self.nodes: list[str] = []
@@ -62,17 +68,17 @@ class NgspiceEngine:
             if not isinstance(answer, Ready):
                 if said := self._worker.last_words():
                     raise SimulationError(f"ngspice could not be started: {said}. {INSTALL_HINT}")
-                raise diagnosis.at_start(answer, self._log, self._circuit, self.deck)
+                raise diagnosis.at_start(self._log, self._circuit, self.deck)
+            if self._circuit:
+                self.notes = diagnosis.about_circuit(answer, self._log, self._circuit, self.deck)
         except BaseException:
             self._kill()
             raise
-        self.notes += self._circuit.notes if self._circuit else []
-        if self._circuit and diagnosis.words(self._log, self._circuit):
-            self.notes.append(
-                f"{self._circuit.path}: ngspice says: {diagnosis.words(self._log, self._circuit)}"
-            )
-        self.nodes, self._log = answer.nodes, []
-        self._width = len(self._job.deck.columns) + len(self.nodes)
+        self._log = []
+        self.longest_step_s = answer.longest_step_s
+        self.nodes = answer.nodes if self._job.report_nodes else []
+        columns = [pair for pair in self.deck.columns if not {*pair} & {*answer.unknown_vectors}]
+        self._width = len(columns) + len(self.nodes)
 
     def close(self, is_sound: bool) -> None:
         is_clean = not (self._circuit and (self._circuit.leaves_traces or self._circuit.mode))
@@ -84,9 +90,9 @@ class NgspiceEngine:
     def advance(self, order: Order) -> Iterator[Leg]:
         answer = self._ask(order)
         while not isinstance(answer, Failure):
-            data, stop, is_last = answer
-            rows = np.frombuffer(data).reshape(-1, self._width)
-            yield Leg(rows[:-1], rows[-1], stop)
+            data, points, stop, is_last = answer
+            rows = self._table(data)
+            yield Leg(rows[:-1], rows[-1], stop, self._table(points) if points else None)
             if is_last:
                 return
             answer = self._ask(None)
@@ -97,6 +103,9 @@ class NgspiceEngine:
         if not isinstance(answer, Extremes):
             raise diagnosis.mid_run(self._log, self._circuit)
         return answer
+
+    def _table(self, data: bytes) -> Array:
+        return np.frombuffer(data).reshape(-1, self._width)
 
     def _ask(self, message: object) -> Any:
         """Send the message, if there is one, and wait for an answer that is not a log line."""

@@ -12,18 +12,17 @@ class Job(NamedTuple):
     deck: Deck
     pack: Pack
     max_step_s: float
+    is_step_given: bool  # by the user or the netlist, and not by our default
     has_circuit: bool
-    has_breakpoints: bool  # the user's circuit has timed sources
     report_nodes: bool  # a controller may read any node
     folder: str = ""  # where a code model finds the files that it reads
 
 
 class Ready(NamedTuple):
-    nodes: list[str]  # their voltages follow the probes in each row
+    nodes: list[str]  # the user's. If a controller may read them, their voltages end each row
+    unknown_vectors: list[str]  # the columns that need them are left out
+    longest_step_s: float
 
 
 class Failure(NamedTuple):
     """The run is over. Any complaints came before this, as plain strings."""
-
-    unknown_vector: str = ""
-    nodes: tuple[str, ...] = ()

@@ -11,7 +11,6 @@ import numpy as np
 from PySpice.Spice.NgSpice.Shared import NgSpiceShared, ffi
 
 from lfp_spice.arrays import Array
-from lfp_spice.engines.ngspice.corners import Corners
 from lfp_spice.engines.ngspice.locate import code_models
 
 # Yields the next time step. Receives whether the last was accepted, and ngspice's own proposal.
@@ -27,7 +26,7 @@ class Ngspice(NgSpiceShared):  # type: ignore[misc]
         self._names: dict[int, bytes] = {}  # of the sources, by address
         self._pacing: Pacing | None = None
         self._error: BaseException | None = None
-        self.corners = Corners([], 0.0)
+        self.time_s = 0.0  # of the last accepted point
         super().__init__(send_data=False)
         # PySpice leaves out the time-step callback, so register it on the same library.
         self._library = ffi.dlopen(self.library_path)
@@ -47,6 +46,8 @@ class Ngspice(NgSpiceShared):  # type: ignore[misc]
         source, sync = (ffi.cast("void *", callback) for callback in (self._supply, self._sync))
         self._library.ngSpice_Init_Sync(source, source, sync, ffi.NULL, ffi.NULL)
         self.exec_command("set num_threads=1")
+        # Version 47 would reckon the memory from our endless stop time, and on Windows give up.
+        self.exec_command("set no_mem_check")
 
     def exec_command(self, command: str, join_lines: bool = True) -> str:
         """PySpice raises on any line of stderr. We judge a run by its log and its progress."""
@@ -58,15 +59,16 @@ class Ngspice(NgSpiceShared):  # type: ignore[misc]
         self._on_message(message)
         return 0
 
-    def has_code_models(self) -> bool:
+    def load_code_models(self) -> None:
         """Where no start-up file loads them, as with Homebrew, look for them beside the library."""
-        if sys.platform != "linux" and not self._knows("spice2poly"):
+        if sys.platform != "linux" and not self.has_code_models():
             for path in code_models(self.library_path):
-                self.exec_command(f'codemodel "{path.as_posix()}"')
-        return self._knows("spice2poly")
+                # By its name alone: versions differ on quotes, and 47 needs ASCII.
+                with contextlib.chdir(path.parent):
+                    self.exec_command(f"codemodel ./{path.name}")
 
-    def _knows(self, device: str) -> bool:
-        return device in self._quietly("devhelp")
+    def has_code_models(self) -> bool:
+        return "spice2poly" in self._quietly("devhelp")
 
     def listing_lines(self) -> list[str]:
         """The loaded circuit, with its subcircuits and parameters worked out."""
@@ -97,7 +99,6 @@ class Ngspice(NgSpiceShared):  # type: ignore[misc]
         """Without this, a later failed load would silently run this circuit again."""
         for command in ("delete all", "destroy all", "remcirc"):
             self.exec_command(command)
-        self.corners = Corners([], 0.0)
         self.inputs.clear()
         self._names.clear()
 
@@ -107,10 +108,7 @@ class Ngspice(NgSpiceShared):  # type: ignore[misc]
         if self._pacing and (redo or place == 0):  # about to try a step, anew or again
             self.time_s = time_s
             try:
-                proposed_s = step_s[0]
-                if not redo and time_s + proposed_s > self.corners.next_s:
-                    proposed_s = min(proposed_s, self.corners.until_s(time_s))
-                step_s[0] = self._pacing.send((not redo, proposed_s))
+                step_s[0] = self._pacing.send((not redo, step_s[0]))
             except BaseException as error:  # a callback would swallow it
                 self._pacing = None
                 self._error = None if isinstance(error, StopIteration) else error

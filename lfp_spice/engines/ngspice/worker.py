@@ -7,20 +7,24 @@ from pathlib import Path
 
 import numpy as np
 
-from lfp_spice.arrays import Array
 from lfp_spice.child import Channel, to_parent
-from lfp_spice.engines.contract import Order
-from lfp_spice.engines.ngspice.corners import Corners
+from lfp_spice.engines.contract import Leg, Order
+from lfp_spice.engines.ngspice.comparators import Comparators
+from lfp_spice.engines.ngspice.follower import Follower
+from lfp_spice.engines.ngspice.inputs import Inputs
 from lfp_spice.engines.ngspice.messages import NO_CODE_MODELS, Failure, Job, Ready
-from lfp_spice.engines.ngspice.pacing.inputs import Inputs
-from lfp_spice.engines.ngspice.pacing.stepper import Stepper
+from lfp_spice.engines.ngspice.pacing.paced import PacedStepper
 from lfp_spice.engines.ngspice.shared import Ngspice, Pacing
+from lfp_spice.engines.ngspice.stepper import Stepper
+from lfp_spice.engines.ngspice.timing import Timing
+from lfp_spice.spice.circuit.probes import Vectors
 
 _ROUTINE = re.compile(
     r"stderr (Note: |Using |Trying gmin|Supplies reduced|Warning: .*(step|increment)"
     r"|\d+ ?: condition met|doAnalyses: pause|run simulation int)"
 )
 _MAX_LOG_LINES = 200
+_FIRST_STEP_S = 1e-10
 
 
 class Worker:
@@ -29,6 +33,7 @@ class Worker:
         self._stepper: Stepper | None = None
         self._in_error = self._finished = False
         self._spice = Ngspice(self._forward)
+        self._spice.load_code_models()
 
     def _forward(self, message: str) -> None:
         """Pass complaints on at once, since the process may not outlive them."""
@@ -45,63 +50,75 @@ class Worker:
         if job.has_circuit and not self._spice.has_code_models():
             self._channel.send(NO_CODE_MODELS)
         self._spice.load(job.deck.text, job.deck.mode)
-        listing = self._spice.listing_lines() if job.has_breakpoints else []
-        corners = Corners(listing, job.max_step_s)
-        inputs = Inputs(self._spice.inputs, job.deck)
-        failure = Failure()
         try:
-            self._spice.run_paced(self._pacing(job, inputs, corners))
+            timing = Timing(self._spice.listing_lines(), job) if job.has_circuit else None
+            self._spice.run_paced(self._pacing(job, timing))
         except RuntimeError as error:
             self._channel.send(str(error))
-        except LookupError as error:
-            failure = Failure(*error.args)
         if not self._finished:
             if self._stepper:
                 self._stepper.flush()
-            self._channel.send(failure)
+            self._channel.send(Failure())
         self._spice.unload()
 
-    def _pacing(self, job: Job, inputs: Inputs, corners: Corners) -> Pacing:
+    def _pacing(self, job: Job, timing: Timing | None) -> Pacing:
+        inputs = Inputs(self._spice.inputs, job.deck)
         _, proposed_s = yield 0.0
         if job.deck.is_uic:  # no operating point was solved, so make a first point
-            step_s = min(proposed_s, 1e-10)
+            step_s = min(proposed_s, _FIRST_STEP_S)
             while not (answer := (yield step_s))[0]:
                 step_s /= 4
             proposed_s = answer[1]
         # ngspice may use a transient to find its operating point.
         while not self._spice.has_point():
             _, proposed_s = yield proposed_s
-        self._spice.corners = corners
-        columns, nodes = self._columns(job)
-        self._channel.send(Ready(nodes))
-        stepper = Stepper(
-            self._spice, job, inputs, self._spice.reader(columns), proposed_s, self._report
-        )
+        stepper = self._ready(job, timing, inputs, proposed_s)
         self._stepper = stepper
         while not self._finished:
             if isinstance(order := self._channel.receive(), Order):
                 yield from stepper.carry_out(order)
             else:
                 self._finished = order == "finish"
-                self._channel.send(stepper.trail.extremes.settled())
+                self._channel.send(stepper.extremes.settled())
 
-    def _columns(self, job: Job) -> tuple[list[tuple[str, str]], list[str]]:
-        """The vectors behind each column, and the user's nodes if a controller may read them."""
-        prefix, known = job.deck.prefix, {}
-        for name in self._spice.vector_names() if job.has_circuit else ():
-            known[name[2:-1] if name.startswith("V(") else name] = name
-        nodes = [n for n in known if prefix not in n and "#" not in n and n != "time"]
-        known |= dict.fromkeys(["0", "gnd"], f"{prefix}zero")
-        for name in (name for pair in job.deck.columns for name in pair):
-            if job.has_circuit and name not in known:
-                raise LookupError(name, tuple(nodes))
-        nodes = nodes if job.report_nodes else []
-        columns = job.deck.columns + [(node, "0") for node in nodes]
-        return [(known.get(a, a), known.get(b, b)) for a, b in columns], nodes
+    def _ready(self, job: Job, timing: Timing | None, inputs: Inputs, proposed_s: float) -> Stepper:
+        """Tell the parent what the rows will hold, and make the stepper that fills them."""
+        spice, columns = self._spice, job.deck.columns
+        known = dict.fromkeys(["0", "gnd"], f"{job.deck.prefix}zero")
+        if not timing:
+            self._channel.send(Ready([], [], job.max_step_s))
+            read = spice.reader(_respelt(columns, known))
+            return PacedStepper(job, inputs, read, proposed_s, self._report)
+        vectors = {_as_written(name): name for name in spice.vector_names()}
+        nodes = [n for n in vectors if job.deck.prefix not in n and "#" not in n and n != "time"]
+        known |= vectors
+        unknown = [name for pair in columns for name in pair if name not in known]
+        self._channel.send(Ready(nodes, unknown, timing.longest_s))
+        columns = [pair for pair in columns if set(pair) <= known.keys()]
+        if job.report_nodes:
+            columns += [(node, "0") for node in nodes]
+        read = spice.reader(_respelt(columns, known))
+        comparators = None
+        if watched := [each for each in timing.thresholds if set(each.nodes) <= known.keys()]:
+            read_V = spice.reader(_respelt([each.nodes for each in watched], known))
+            comparators = Comparators(read_V, [each.level_V for each in watched], timing.longest_s)
+        return Follower(job, inputs, read, proposed_s, self._report, spice, timing, comparators)
 
-    def _report(self, rows: Array, now: Array, stop: int | None, is_last: bool) -> None:
+    def _report(self, leg: Leg, is_last: bool) -> None:
         # Bytes pickle several times faster than arrays, which matters once a control period.
-        self._channel.send((np.ascontiguousarray(rows).tobytes() + now.tobytes(), stop, is_last))
+        rows = np.ascontiguousarray(leg.rows).tobytes() + leg.now.tobytes()
+        points = b"" if leg.points is None else leg.points.tobytes()
+        self._channel.send((rows, points, leg.stop, is_last))
+
+
+def _as_written(vector: str) -> str:
+    """ngspice wraps a node that is a number, and the translation hides a leading $."""
+    node = vector[2:-1] if vector.startswith("V(") else vector
+    return node[1:] if node.startswith("_$") else node
+
+
+def _respelt(columns: list[Vectors], spellings: dict[str, str]) -> list[Vectors]:
+    return [(spellings.get(a, a), spellings.get(b, b)) for a, b in columns]
 
 
 def main() -> None:

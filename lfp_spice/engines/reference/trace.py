@@ -11,7 +11,7 @@ from collections.abc import Callable
 import numpy as np
 
 from lfp_spice.arrays import Array, exponential_update, recurrence, running_integral
-from lfp_spice.engines.layout import CHARGE, CURRENT, ENERGY, TIME, VOLTAGE
+from lfp_spice.engines.layout import CHARGE, ENERGY, TIME, moved
 from lfp_spice.engines.reference import hysteresis
 from lfp_spice.engines.reference.dynamics import Cells, Dynamics, Term, stacked
 from lfp_spice.engines.reference.loaded import LoadedPack, Point, Stretch
@@ -129,9 +129,9 @@ class Tracer:
     def _stretch(self, start: Point, time_s: Array, cells: Cells, current_A: Array) -> Stretch:
         loaded, state, zero = self._loaded, cells.state, np.zeros(1)
         rows = loaded.rows(time_s, state, loaded.flow(time_s, cells, current_A), zero, zero)
-        for column, moved in zip((CHARGE, ENERGY), _moved(rows[:-1], rows[1:]), strict=True):
+        for column, amount in zip((CHARGE, ENERGY), moved(rows[:-1], rows[1:]), strict=True):
             rows[0, column] = start.rows[0, column]
-            rows[1:, column] = start.rows[0, column] + moved.cumsum()
+            rows[1:, column] = start.rows[0, column] + amount.cumsum()
         return Stretch(rows, Point(state[:, -1:], rows[-1:]), between_nodes(loaded, rows, state))
 
 
@@ -173,8 +173,8 @@ def between_nodes(loaded: LoadedPack, rows: Array, state: Array) -> Callable[[Ar
         ends = np.array([drive[:, place], drive_then]), np.array([decay[:, place], decay_then])
         then = _leap(loaded.dynamics, step_s, state[:, node], *ends)
         point, before = loaded.point(when_s, then, guess_A, np.zeros(2)), rows[node, : ENERGY + 1]
-        for column, moved in zip((CHARGE, ENERGY), _moved(before, point.rows), strict=True):
-            point.rows[:, column] = before[:, column] + moved
+        for column, amount in zip((CHARGE, ENERGY), moved(before, point.rows), strict=True):
+            point.rows[:, column] = before[:, column] + amount
         return point
 
     return at
@@ -195,13 +195,6 @@ def _leap(dynamics: Dynamics, step_s: Array, state: Array, drive: Array, decay: 
     if dynamics.hysteresis:
         after[-1] = hysteresis.slide(state[-1], dynamics.hysteresis.rate * (after[0] - state[0]))
     return after
-
-
-def _moved(a: Array, b: Array) -> tuple[Array, Array]:
-    """The Ah and Wh between rows, exact where current and voltage are both linear."""
-    hours, both_A = (b[:, TIME] - a[:, TIME]) / 3600, a[:, CURRENT] + b[:, CURRENT]
-    watts = a[:, VOLTAGE] * (both_A + a[:, CURRENT]) + b[:, VOLTAGE] * (both_A + b[:, CURRENT])
-    return hours * both_A / 2, hours * watts / 6
 
 
 def _subdivide(mesh_s: Array, pieces: Array) -> Array:

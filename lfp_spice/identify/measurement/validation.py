@@ -13,7 +13,7 @@ from lfp_spice.battery.cell_file import load_cell
 from lfp_spice.battery.start import Start
 from lfp_spice.engines.reference.elements import elements_of
 from lfp_spice.errors import InputError
-from lfp_spice.files.csv_output import write_columns
+from lfp_spice.files.table_output import write_columns
 from lfp_spice.files.text import PathLike
 from lfp_spice.identify.measurement.curves import read_curves
 from lfp_spice.identify.measurement.prediction import Cutoff, Hold, predict

@@ -1,6 +1,8 @@
 """The text of one SPICE file as cards: lines with their continuations, and without comments."""
 
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple
 
@@ -52,8 +54,23 @@ class Card(NamedTuple):
     def error(self, problem: str) -> InputError:
         return InputError(self.note(problem))
 
+    @contextmanager
+    def blamed(self) -> Iterator[None]:
+        """Give this card's file and line to any complaint that is raised meanwhile."""
+        try:
+            yield
+        except InputError as error:
+            raise self.error(str(error)) from None
+
     def note(self, words: str) -> str:
         return f"{self.path}, line {self.line}: {words}"
+
+
+def fields_of(card: Card, text: str, count: int) -> list[str]:
+    fields = text.split(maxsplit=count - 1)
+    if len(fields) < count:
+        raise card.error(f"'{card.text}' is incomplete. Give its nodes and its value.")
+    return fields
 
 
 def plain(text: str) -> str:

@@ -23,14 +23,16 @@ _LTSPICE_CARD = re.compile(
     r"|^\.model \S+ d\b.*\b(ron|roff|vfwd) ?="
     r"|^b.*\b(if|table|buf|inv|idt|uplim|dnlim|hypot|round|pwrs) ?\(|^b\S* \S+ \S+ [rp] ?="
     r"|^b.*\blimit ?\(([^,()]|\([^()]*\))*,[^,]*,|^i.* load$"
+    r"|^\.tran .*\b(startup|steady|nodiscard)\b|^\.model \S+ sw\b.*\b(ilimit|vser|lser) ?="
 )
 _PSPICE_CARD = re.compile(
     r"(?i)^\.model \S+ ([vi]switch|lpnp|ako:|res\b|cap\b|ind\b|u(gate|io|eff|gff|tgate))"
     r"|^\.model.*\b(t_abs|t_measured|t_rel_global|dev|lot|mfg)\b|^[rcl].* tc ?= ?[^\s,]+ ?,"
     r"|\{.*\b(if|stp|pwrs|sdt|table) ?\(|\{.*\blimit ?\(([^,()]|\([^()]*\))*,[^,]*,|\{.*\btemp\b"
     r"|\{.*(?<![&|])[&|](?![&|])|\{\{|params:.*=[^{,]*,"
-    r"|^\.subckt \S*-\S* .*params:"
+    r"|^\.subckt \S*-\S* .*params:|^\.tran.*\bskipbp\b|^\.tran/op"
 )
+_FOREIGN_TRAN = re.compile(r"(?i)\.tran (0[a-z]* |\S+( uic)?$)")  # ngspice needs a print step
 _POWER = re.compile(r"(?i)\*\*|\^|\bp(ow|wr) ?\(")
 
 
@@ -49,12 +51,14 @@ class Dialects:
             is_maker_s = path != netlist.path and "pspice" in source.lower()
             signs[path] |= {"ltspice"} if _LTSPICE_FILE.search(source) else set()
             signs[path] |= {"pspice"} if is_maker_s or _PSPICE_FILE.search(source) else set()
-        for card in cards:
+        for card in filter(None, [*cards, netlist.transient]):
             for name, sign in (("ltspice", _LTSPICE_CARD), ("pspice", _PSPICE_CARD)):
                 signs[card.path] |= {name} if sign.search(card.text[:2000]) else set()
         self._reads_pspice = any("pspice" in found for found in signs.values())
         # LTspice runs PSpice's models too, in its own way, so its signs count for more.
-        top = stated or min(signs[netlist.path], default="ngspice")
+        is_foreign = netlist.transient and _FOREIGN_TRAN.match(netlist.transient.text)
+        top = stated or min(signs[netlist.path], default="ltspice" if is_foreign else "ngspice")
+        self.top = top
         self._of = {
             path: top if top == "ltspice" or path == netlist.path else min(found, default=top)
             for path, found in signs.items()

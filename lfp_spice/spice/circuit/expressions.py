@@ -1,22 +1,28 @@
 """LTspice's and PSpice's expressions, where ngspice's compatibility modes read them otherwise."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Container
 from itertools import pairwise
 
-from lfp_spice.spice.circuit.cards import Card
+from lfp_spice.errors import InputError
+from lfp_spice.spice.circuit.evaluation import CONSTANTS
+from lfp_spice.spice.circuit.syntax import Call, Chain, Name, Number, Signal, Tree, parse
 from lfp_spice.spice.circuit.values import number
 
 # PSpice mode makes exp() linear above 14, which no simulator does.
 TRUE_EXP = "pow(2.718281828459045, {})"
+ELSEWHERE = "Write it another way, or take the battery to your simulator with 'lfp-spice export'."
 
-_MAX_DEPTH, _MAX_LENGTH = 200, 1_000_000
+_MAX_LENGTH = 1_000_000  # limit() and table() repeat their arguments, so nesting multiplies
+_TRUNCATED = "(sgn({0})*floor(abs({0})))"
+_REMAINDER = f"(({{0}}) - ({{1}})*{_TRUNCATED.format('({0})/({1})')})"
 _SHARED = {
     ("limit", 3): "max(min({0}, max({1}, {2})), min({1}, {2}))",
     ("pwr", 2): "pow(abs({0}), {1})",
     ("pwrs", 2): "(sgn({0})*pow(abs({0}), {1}))",
     ("stp", 1): "u({0})",
     ("arctan", 1): "atan({0})",
+    ("atan2", 2): "(2*atan(({0})/(sqrt(({0})*({0}) + ({1})*({1})) + ({1}) + 1e-30)))",
     ("if", 3): "ternary_fcn({0}, {1}, {2})",
 }
 _FUNCTIONS = {
@@ -27,88 +33,105 @@ _FUNCTIONS = {
         ("if", 3): "ternary_fcn(({0})>0.5, {1}, {2})",
         ("buf", 1): "(({0})>0.5)",
         ("inv", 1): "(({0})<=0.5)",
-        ("int", 1): "(sgn({0})*floor(abs({0})))",
+        ("xor", 2): "((({0})>0.5) != (({1})>0.5))",
+        ("int", 1): _TRUNCATED,
+        ("mod", 2): _REMAINDER,
         ("round", 1): "floor(({0}) + 0.5)",
         ("hypot", 2): "sqrt(({0})*({0}) + ({1})*({1}))",
+        ("square", 1): "(({0})*({0}))",
+        ("sqrt", 1): "sqrt(max({0}, 0))",
+        ("cbrt", 1): "(sgn({0})*pow(abs({0}), 1/3))",
     },
 }
 _UNSUPPORTED = {"absdelay", "delay", "idtmod", "rand", "random", "white", "mc", "flat", "laplace"}
+_UNSUPPORTED |= {"sdt", "idt"}  # but for their plain forms
 _LOGIC = {"&": "&&", "|": "||", "^": "!="}
 
 Integrator = Callable[[str, str], str]  # from a rate and a starting value to a node's voltage
 
 
 class Translator:
-    """Rewrites the expressions of one card."""
+    """Writes expressions as ngspice needs them. The user's `own` names hide built-in ones."""
 
     def __init__(
-        self, card: Card, dialect: str, mode: str, own: set[str], integrator: Integrator
+        self, dialect: str, mode: str, own: Container[str], integrator: Integrator | None
     ) -> None:
-        self._card, self._dialect, self._mode = card, dialect, mode
-        self._own, self._integrator = own, integrator  # the user's .func and .param come first
-        self._parts: list[str] = []
-
-    def filled(self, text: str) -> str:
-        return re.sub("\0(\\d+)\0", lambda mark: self._parts[int(mark[1])], text)
-
-    def _kept(self, part: str) -> str:
-        self._parts.append(self.filled(part))
-        if len(self._parts[-1]) > _MAX_LENGTH:
-            raise self._card.error("this expression is nested too deeply. Split it.")
-        return f"\0{len(self._parts) - 1}\0"
+        self._dialect = dialect
+        self._mode = mode
+        self._own = own
+        self._integrator = integrator
 
     def __call__(self, text: str) -> str:
-        """Parts are translated from the inside out, and stand as numbered marks meanwhile."""
-        kept = self._kept
-        text = re.sub(r"(?i)\b[vi] ?\([^()]*\)", lambda match: kept(match[0]), text)
-        text = text.translate(str.maketrans("{}", "()"))
-        if self._dialect == "ltspice" and "temp" not in self._own:
-            text = re.sub(r"(?i)\btemp\b", "temper", text)
-        for _ in range(_MAX_DEPTH):
-            text, count = re.subn(
-                r"(?:\b([A-Za-z_]\w*) ?)?\(([^()]*)\)",
-                lambda m: kept(self._call(m[1] or "", m[2])),
-                text,
-            )
-            if not count:
-                break
-        if "(" in text or ")" in text:
-            raise self._card.error("the brackets do not match. Correct this line.")
-        return self.filled(self._logic(text))
+        tree = parse(text, self._dialect)
+        try:
+            return self._text(tree)
+        except RecursionError:
+            raise InputError("this expression is nested too deeply. Split it.") from None
 
-    def _call(self, name: str, inside: str) -> str:
-        arguments = [self._logic(argument).strip() for argument in inside.split(",")]
+    def _text(self, tree: Tree) -> str:
+        match tree:
+            case Number(text) | Signal(text):
+                return text
+            case Name(text):
+                return self._name(text)
+            case Chain(operators, operands):
+                text = self._chain(operators, [self._text(operand) for operand in operands])
+            case Call(name, arguments):
+                text = self._call(name, [self._text(argument) for argument in arguments])
+        if len(text) > _MAX_LENGTH:
+            raise InputError("this expression is nested too deeply. Split it.")
+        return text
+
+    def _name(self, name: str) -> str:
+        key = name.lower()
+        if self._dialect == "ngspice" or key in self._own:
+            return name
+        if key == "temp" and self._dialect == "ltspice":
+            return "temper"
+        return f"({CONSTANTS[key]!r})" if key in CONSTANTS else name
+
+    def _truth(self, text: str) -> str:
+        """In LTspice anything above 0.5 is true."""
+        return f"(({text})>0.5)" if self._dialect == "ltspice" else f"(({text})!=0)"
+
+    def _chain(self, operators: tuple[str, ...], operands: list[str]) -> str:
+        if self._dialect == "ltspice" and operators[0] == "**":  # it works from the right
+            return "**(".join(operands) + ")" * len(operators)
+        text = operands[0]
+        for operator, operand in zip(operators, operands[1:], strict=True):
+            if operator in _LOGIC:
+                text = f"({self._truth(text)} {_LOGIC[operator]} {self._truth(operand)})"
+            elif operator == "%":
+                text = _REMAINDER.format(text, operand)
+            else:
+                text += f" {operator} {operand}"
+        return text
+
+    def _call(self, name: str, arguments: list[str]) -> str:
         key = "" if name.lower() in self._own else name.lower()
+        if key in ("-", "+"):
+            return key + arguments[0]
+        if key == "!":
+            return f"(1 - {self._truth(arguments[0])})"
+        if key == "?":
+            return "ternary_fcn({}, {}, {})".format(*arguments)
         if form := _FUNCTIONS[self._dialect].get((key, len(arguments))):
             return form.format(*arguments)
         if key == "exp" and "ps" in self._mode:
             return TRUE_EXP.format(f"min({arguments[0]}, 228)")
         if key in ("table", "tbl") and len(arguments) >= 3 and len(arguments) % 2:
             return _table(arguments[0], arguments[1:])
-        if key in ("sdt", "idt") and len(arguments) <= 2 and self._card.word[0] != ".":
+        if key in ("sdt", "idt") and len(arguments) <= 2 and self._integrator:
             return self._integrator(*[*arguments, "0"][:2])
-        if key in _UNSUPPORTED or key in ("sdt", "idt"):
-            raise self._card.error(
-                f"ngspice has no {name}() in this form. Write it another way, or take the battery "
-                "to your own simulator with 'lfp-spice export'."
-            )
+        if key in _UNSUPPORTED:
+            raise InputError(f"ngspice has no {name}() in this form. {ELSEWHERE}")
         return f"{name}({', '.join(arguments)})"
 
-    def _logic(self, text: str) -> str:
-        """In LTspice anything above 0.5 is true, and in both ^ is exclusive or."""
-        if self._dialect == "ngspice":
-            return text
-        if re.search(r"[?:]", text):
-            return "".join(p if p in "?:" else self._logic(p) for p in re.split(r"([?:])", text))
-        truth = "(({})>0.5)" if self._dialect == "ltspice" else "(({})!=0)"
-        for operator in "|^&":
-            first, *others = re.split(rf"\{operator}+", text)
-            if others:
-                joined = truth.format(self._logic(first))
-                for other in others:
-                    joined = f"({joined} {_LOGIC[operator]} {truth.format(self._logic(other))})"
-                return joined
-        return re.sub("[!~] ?(\0\\d+\0|[\\w.]+)", lambda m: f"(1 - {truth.format(m[1])})", text)
+
+def tabulated(argument: str, points: str) -> str:
+    """An expression for a table whose points stand between any brackets, commas and spaces."""
+    words = re.findall(r"\{.*?\}|[^\s,()=]+", points)
+    return f"table({argument}, {', '.join(words)})"
 
 
 def _table(argument: str, points: list[str]) -> str:

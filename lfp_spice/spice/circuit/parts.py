@@ -68,6 +68,14 @@ def scoped(cards: Sequence[Card]) -> Iterator[tuple[str, Card]]:
             owner = ""
 
 
+def top_level_elements(cards: Sequence[Card]) -> dict[str, Card]:
+    elements: dict[str, Card] = {}
+    for owner, card in scoped(cards):
+        if not owner and not card.word.startswith("."):
+            elements.setdefault(card.word, card)
+    return elements
+
+
 def definitions(cards: Sequence[Card]) -> set[str]:
     """The names of the models and subcircuits. Of binned models, 'nch.1' is called as 'nch'."""
     named = [card.words[1:2] for card in cards if card.word in (".model", ".subckt")]

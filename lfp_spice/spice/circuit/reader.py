@@ -8,7 +8,7 @@ from lfp_spice.errors import InputError
 from lfp_spice.files.text import PathLike, decode, read_text
 from lfp_spice.spice.circuit.cards import ENCRYPTED, Card, cards_of
 from lfp_spice.spice.circuit.parts import definitions, nodes_of
-from lfp_spice.spice.circuit.values import number
+from lfp_spice.spice.circuit.values import assignments, number
 
 MAX_MB = 50
 MAX_CARDS = 500_000
@@ -20,7 +20,11 @@ _KEPT |= {".options", ".if", ".elseif", ".else", ".endif", ENCRYPTED}
 _SPELLINGS = {".opt": ".options", ".option": ".options", ".params": ".param", ".function": ".func"}
 _SILENT = {".title", ".backanno", ".protect", ".unprotect", ".distribution"}
 _BLOCKS = {".control": ".endc", ".aliases": ".endaliases"}
-_SKIPPED = re.compile(
+_IN_CONTROL = ("tran", "meas", "plot", "print")  # read as their dot lines are, and never run
+_OTHER_ANALYSES = ("ac", "dc", "op", "tf", "noise", "sp")
+_OUTPUT = re.compile(r"\.(print|plot|save|probe(64)?(/\w+)?)")
+_STEPPED = re.compile(r"(?i)\.step (?:(?:lin|dec|oct) )?param (\w+) (?:list )?([-+.\w]+)")
+_COMMAND = re.compile(
     r"\.(tran|ac|dc|op|noise|tf|sens|pz|disto|sp|pss|fra|net|step|mc|wcase|four(ier)?|meas(ure)?"
     r"|print|plot|probe(64)?(/\w+)?|save(bias|state)?|wave|width|watch|vector|csparam|autoconverge)"
 )
@@ -33,7 +37,10 @@ class Netlist:
         is_text = _is_text(source)
         self.path = Path("circuit" if is_text else source)
         self.cards: list[Card] = []
-        self.skipped: list[Card] = []  # a title, analyses, output lines and commands
+        self.transient: Card | None = None  # its .tran
+        self.measures: list[Card] = []  # the .meas lines of that transient
+        self.outputs: list[Card] = []  # its .print, .plot, .probe and .save lines
+        self.skipped: list[Card] = []  # a title, other analyses and commands
         self.missing: list[Card] = []  # .lib lines whose file is not there
         self.sources = {self.path: decode(str(source).encode())[0]} if is_text else {}
         self._read = 0
@@ -52,11 +59,33 @@ class Netlist:
             raise InputError(
                 f"{self.path}: the circuit is empty. Add an element, as in 'R1 pos 0 10'."
             )
+        self._define_stepped_parameters()
 
     @property
-    def transient(self) -> list[str]:
-        """The words of its own .tran line, if it has one."""
-        return next((card.words[1:] for card in self.skipped if card.word == ".tran"), [])
+    def is_whole(self) -> bool:
+        """It has commands or a title, which a fragment has not."""
+        return bool(self.transient or self.measures or self.outputs or self.skipped)
+
+    def _define_stepped_parameters(self) -> None:
+        """A parameter that only a .step defines takes its first value."""
+        texts = [card.text.lower() for card in self.cards if card.word == ".param"]
+        defined = {name for text in texts for name in assignments(text)}
+        for card in self.skipped:
+            found = _STEPPED.match(card.text)
+            if found and found[1].lower() not in defined:
+                self.cards.append(card._replace(text=f".param {found[1]}={found[2]}"))
+
+    def _file_command(self, card: Card) -> None:
+        """Keep what concerns the transient apart from the rest."""
+        is_other_analysis = "".join(card.words[1:2]) in _OTHER_ANALYSES
+        if card.word == ".tran" and not self.transient:
+            self.transient = card
+        elif card.word in (".meas", ".measure") and not (is_other_analysis and card.words[3:]):
+            self.measures.append(card)
+        elif _OUTPUT.fullmatch(card.word) and not is_other_analysis:
+            self.outputs.append(card)
+        else:
+            self.skipped.append(card)
 
     def _expand(
         self, path: Path, section: str | None, parents: tuple[object, ...]
@@ -77,13 +106,16 @@ class Netlist:
             word = _SPELLINGS.get(card.word, card.word)
             if block_end:
                 block_end = None if word == block_end else block_end
+                if word in _IN_CONTROL and card.words[1:]:
+                    self._file_command(card._replace(text=f".{card.text}"))
             elif word == ".end":
                 return
             elif word in (".include", ".inc", ".lib"):
                 yield from self._include(card, parents)
-            elif word in _BLOCKS or _SKIPPED.fullmatch(word):
+            elif word in _BLOCKS or _COMMAND.fullmatch(word):
                 block_end = _BLOCKS.get(word)
-                self.skipped.append(card)
+                opening = card
+                self._file_command(card)
             elif word in _KEPT or re.match(r"[A-Za-z]", word):
                 yield (
                     card._replace(text=word + card.text[len(card.word) :])
@@ -95,7 +127,7 @@ class Netlist:
             elif word not in _SILENT:
                 raise card.error(f"ngspice has no '{word[:40]}' that may run here. Remove it.")
         if block_end:
-            raise self.skipped[-1].error(f"this block has no {block_end}. Remove it, or add one.")
+            raise opening.error(f"this block has no {block_end}. Remove it, or add one.")
 
     def _include(self, card: Card, parents: tuple[object, ...]) -> Iterator[Card]:
         name = card.text[len(card.word) :].strip()
@@ -145,7 +177,7 @@ def _has_title(cards: list[Card]) -> bool:
     """A whole netlist starts with one, and a fragment with an element. So look at the nodes."""
     if not cards or cards[0].line > 1 or cards[0].word.startswith("."):
         return False
-    if not any(card.word in (".end", *_BLOCKS) or _SKIPPED.fullmatch(card.word) for card in cards):
+    if not any(card.word in (".end", *_BLOCKS) or _COMMAND.fullmatch(card.word) for card in cards):
         return False
     known, is_command = {"0", "gnd", "pos", *definitions(cards)}, False
     for card in cards[1:]:

@@ -10,7 +10,7 @@ from lfp_spice.spice.circuit.cards import Card, plain
 from lfp_spice.spice.circuit.slips import GROUND, Wiring
 from lfp_spice.spice.circuit.values import number
 
-_NOMINAL_V, _OTHER_VOLTAGE = 3.3, 1.35  # a supply further from the battery's voltage gets a note
+_OTHER_VOLTAGE = 1.35  # a supply further from the battery's voltage gets a note
 
 
 class Terminals(NamedTuple):
@@ -38,15 +38,12 @@ def in_place_of(supply: Card, pack: Pack, notes: list[str]) -> Terminals:
     if volts and volts < 0:
         plus, minus = minus, plus
         notes.append(supply.note(f"{supply.name} is negative, so the battery's + is at '{plus}'."))
-    battery_V = _NOMINAL_V * pack.series
+    battery_V = pack.cell.nominal_V * pack.series
     if volts and max(abs(volts) / battery_V, battery_V / abs(volts)) > _OTHER_VOLTAGE:
-        series = max(round(abs(volts) / _NOMINAL_V), 1)
-        notes.append(
-            supply.note(
-                f"{supply.name} was {abs(volts):g} V, but the battery gives about "
-                f"{battery_V:.3g} V. --pack {series}s1p would be nearer."
-            )
-        )
+        series = max(round(abs(volts) / pack.cell.nominal_V), 1)
+        words_V = f"was {abs(volts):g} V, but the battery gives about {battery_V:.3g} V."
+        advice = f" --pack {series}s1p would be nearer." if series != pack.series else ""
+        notes.append(supply.note(f"{supply.name} {words_V}{advice}"))
     if "rser=" in words:
         notes.append(supply.note(f"{supply.name}'s Rser went with it, as the battery has its own."))
     return Terminals(plus, minus)

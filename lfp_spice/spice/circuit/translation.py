@@ -3,42 +3,49 @@
 import re
 from collections.abc import Iterator, Sequence
 
-from lfp_spice.spice.circuit import ltspice, safety, values
+from lfp_spice.spice.circuit import elements, models, safety, sources, values
 from lfp_spice.spice.circuit.cards import Card
 from lfp_spice.spice.circuit.dialects import Dialects
+from lfp_spice.spice.circuit.elements import Element
 from lfp_spice.spice.circuit.expressions import Translator
 from lfp_spice.spice.circuit.parts import count_of_names, definitions, model_place, scoped
-from lfp_spice.spice.circuit.reader import Netlist
+from lfp_spice.spice.circuit.transient import Transient
 
-_ASSIGNMENT = re.compile(r"(?<![\w.])([A-Za-z_]\w*) ?=(?!=)")
 _INSTANCE_KEY = re.compile(r"(?i) (?:ic|tc[12]|d?temp|m|reciproctc) ?=(?!=).*")
+_GLOBAL = re.compile(r"(?i)(?<![^\s(,])\$g_[^\s(),]+")
+
+
+def node_name(name: str, mode: str) -> str:
+    """Outside its PSpice mode, ngspice takes a leading $ for a comment."""
+    return name if "ps" in mode else _GLOBAL.sub(lambda found: f"_{found[0]}", name)
 
 
 class Translation:
     def __init__(
-        self, netlist: Netlist, cards: Sequence[Card], stated: str | None, prefix: str
+        self, cards: Sequence[Card], dialects: Dialects, transient: Transient, prefix: str
     ) -> None:
-        self._dialects, self._prefix = Dialects(netlist, cards, stated), prefix
-        self._defined, self._transient = definitions(cards), netlist.transient
+        self._dialects = dialects
+        self._transient = transient
+        self._prefix = prefix
+        self._defined = definitions(cards)
+        self._own = _own_names(cards)
+        self._names = self._defined | self._own
+        self._has_respelt = False
         self._coupled = {word for card in cards if card.word[0] == "k" for word in card.words}
-        self._own = {
-            w.rstrip("=") for c in cards if c.word == ".param" for w in c.words if w[-1] == "="
-        }
-        self._own |= {"".join(card.words[1:2]) for card in cards if card.word == ".func"}
-        self._vdmos = {c.words[1] for c in cards if c.word == ".model" and "vdmos" in c.words[2:3]}
-        self._names, self._has_respelt = self._defined | self._own, False
-        self.notes = self._dialects.notes(cards)
+        options = " ".join(card.text for card in cards if card.word == ".options")
+        self._has_ideal_inductors = bool(re.search(r"(?i)thev_induc(?! ?= ?0)", options))
+        self.notes = dialects.notes(cards)
         self.skipped_options: list[str] = []
-        self.is_ltspice = any(self._dialects.of(card) == "ltspice" for card in cards)
-        self.mode = self._dialects.mode
-        parts = [part for card in self._with_own_gnd(cards) for part in self._parts(card)]
-        if (
-            "ps" not in self.mode
-            and any(c.word == ".model" and "vswitch" in c.words for c in parts)
-            and self.is_ltspice
-        ):
+        self.is_ltspice = any(dialects.of(card) == "ltspice" for card in cards)
+
+        cards = [self._with_numbers(card) for card in self._with_own_gnd(cards)]
+        self._models = models.Models(cards)
+        parts = [part for owner, card in scoped(cards) for part in self._parts(owner, card)]
+        self.mode = dialects.mode
+        if self.is_ltspice and any(re.match(r"\.model \S+ [vi]switch", c.text) for c in parts):
             self.mode = "ltpsa"
         self.cards = [each for part in parts for each in self._with_expressions(part)]
+        self._declare_globals()
 
     def _with_own_gnd(self, cards: Sequence[Card]) -> Iterator[Card]:
         """ngspice would short a pin called GND to ground, wherever the part is connected."""
@@ -49,36 +56,8 @@ class Translation:
             text = re.sub(r"(?i)(?<=[ (,])gnd(?=[ ),]|$)", f"{self._prefix}own_gnd", card.text)
             yield card._replace(text=text) if owner in has_pin else card
 
-    def _parts(self, card: Card) -> list[Card]:
-        if card.word == ".options":
-            kept, others = safety.harmless_options(card)
-            self.skipped_options += others
-            return kept
-        if card.word == ".temp":  # a list would be a sweep
-            return [
-                card._replace(
-                    text=".temp " + "".join(re.findall(r"\{.*?\}|[^\s=,]+", card.text)[1:2])
-                )
-            ]
-        card = self._with_numbers(card)
-        lines = [card.text]
-        if self._dialects.of(card) == "ltspice":
-            if card.word == ".model":
-                lines = [ltspice.model(card)]
-            elif (
-                card.word[0] == "m"
-                and model_place(card, self._vdmos) == 4
-                and card.words[5] in self._vdmos
-            ):
-                lines = [re.sub(r"^((?:\S+ ){4})\S+ ", r"\1", card.text)]  # it has no bulk
-            else:
-                lines = ltspice.element(card, self._prefix.rstrip("_"), self._coupled, self.notes)
-        if card.word[0] in "vi":
-            lines[0] = self._with_edges(card, lines[0])
-        return [card._replace(text=line) for line in lines]
-
     def _with_numbers(self, card: Card) -> Card:
-        if card.word in (".global", ".ends") or card.word[0] in "auk":
+        if card.word in (".global", ".ends", ".options", ".temp") or card.word[0] in "auk":
             return card
         head, rest = values.split(card, count_of_names(card, self._defined))
         values.require_decimal_points(card, rest)
@@ -94,46 +73,114 @@ class Translation:
             )
         return card._replace(text=head + respelt)
 
-    def _with_edges(self, card: Card, text: str) -> str:
-        """A pulse's edge of zero has a default, which must not come from our own .tran."""
-        match = re.search(r"(?i)\bpulse(?: ?\(([^()]*)\)| ([^()=]*$))", text)
-        words = re.findall(r"\{.*?\}|[^\s,]+", match[1] or match[2] or "") if match else []
-        zeros = [i for i in (3, 4) if i < len(words) and values.number(words[i]) == 0]
-        if self._dialects.of(card) == "ltspice" and len(words) > 5:
-            on, *period = (f"({word.strip('{}')})" for word in words[5:7])
-            is_periodic = period and values.number(words[6]) != 0
-            edge = f"{{0.1*min({on}, {period[0]} - {on})}}" if is_periodic else f"{{0.1*{on}}}"
-        elif len(self._transient) > 1 and values.number(self._transient[0]):
-            edge = self._transient[0]
-        else:
-            return text
-        if not (match and zeros):
-            return text
-        words = [edge if i in zeros else word for i, word in enumerate(words)]
-        return f"{text[: match.start()]}pulse({' '.join(words)}){text[match.end() :]}"
+    def _parts(self, owner: str, card: Card) -> list[Card]:
+        if card.word == ".options":
+            kept, others = safety.harmless_options(card)
+            self.skipped_options += [
+                o for o in others if o.lower() not in ("maxstep", "thev_induc")
+            ]
+            return kept
+        with card.blamed():
+            lines = self._lines(owner, card)
+        return [card._replace(text=line) for line in lines]
+
+    def _lines(self, owner: str, card: Card) -> list[str]:
+        dialect = self._dialects.of(card)
+        if card.word == ".temp":  # a list would be a sweep
+            return [".temp " + "".join(re.findall(r"\{.*?\}|[^\s=,]+", card.text)[1:2])]
+        if card.word == ".param" and "=" not in card.text:
+            given = values.assignments(card.text).items()
+            return [".param " + " ".join(f"{name}={value}" for name, value in given)]
+        if card.word == ".model":
+            if card in self._models.repeated:
+                return []
+            return (
+                [card.text]
+                if dialect == "ngspice"
+                else models.translated(self._models.of(owner, card))
+            )
+        head = re.fullmatch(r"([^\s,()]+)[ (]+([^\s,()]+)[ ,]+([^\s,()]+)\)?[ ,]+(.+)", card.text)
+        if card.word[0] in ".xaut" or not head:
+            return [card.text]
+        part = Element(head[1], head[2], head[3], f" {head[4]}", self._prefix)
+        if dialect != "ngspice":
+            return self._foreign(owner, card, part)
+        return self._source(owner, part, dialect) if part.kind in "vi" else [card.text]
+
+    def _foreign(self, owner: str, card: Card, part: Element) -> list[str]:
+        """The lines for a part of LTspice's or PSpice's."""
+        dialect = self._dialects.of(card)
+        place = 2 if part.kind in "rcl" else model_place(card, self._defined)
+        name = "".join(card.words[1 + place :][:1]) if place is not None else ""
+        model = self._models.named(owner, name)
+        elements.require_translatable(part)
+        added: list[str] = []
+        if dialect == "ltspice" and part.kind in "rclvib":
+            is_lossy = part.kind == "l" and card.word not in self._coupled
+            part, added = elements.with_parasitics(part, is_lossy and not self._has_ideal_inductors)
+        if part.kind in "ib" and re.search(r"(?i) load$", part.rest):
+            part, fading = elements.load(part)
+            added += fading
+        if part.kind in "rcl":
+            return [elements.passive(part, model), *added]
+        if part.kind == "b" or (re.match(r"(?i) (r|tbl|table) ?=", part.rest) and part.kind == "i"):
+            return [elements.behavioural(part), *added]
+        if part.kind in "vi":
+            return self._source(owner, part, dialect) + added
+        if part.kind in "eg":
+            return [elements.controlled(part)]
+        if part.kind == "k":
+            return elements.couplings(part)
+        if model and part.kind == "d":
+            return elements.diode(part, model)
+        if model and part.kind in "sw":
+            return elements.switch(part, model)
+        if model and model.kind == "vdmos" and place == 4:  # it has no bulk
+            return [re.sub(r"^((?:\S+ ){4})\S+ ", r"\1", card.text)]
+        return [card.text]
+
+    def _source(self, owner: str, part: Element, dialect: str) -> list[str]:
+        lines = sources.translated(part, dialect, self._transient)
+        if self._transient.startup and not owner and len(lines) == 1 and lines[0][0] in "vViI":
+            rest = lines[0].removeprefix(part._replace(rest="").text())
+            return [sources.started_up(part._replace(rest=rest))]
+        return lines
 
     def _with_expressions(self, card: Card) -> list[Card]:
         if not self.mode:
             return [card]
-        integrals: list[tuple[str, str]] = []
-
-        def node(index: int) -> str:
-            return f"{self._prefix}sum{index}_{card.word}"
+        lines: list[str] = []
 
         def integrator(rate: str, start: str) -> str:
-            integrals.append((rate, start))
-            return f"V({node(len(integrals))})"
+            node = f"{self._prefix}sum{len(lines)}_{card.word}"
+            initial = "" if values.number(start) in (0, None) else f" IC={{{start}}}"
+            lines.append(f"B{node} 0 {node} I=time>0 ? ({rate}) : ({start}) - V({node})")
+            lines.append(f"C{node} {node} 0 1{initial}")
+            return f"V({node})"
 
-        translate = Translator(card, self._dialects.of(card), self.mode, self._own, integrator)
-        lines = ["".join(translate(text) if is_one else text for is_one, text in _pieces(card))]
-        for index, (rate, start) in enumerate(integrals, 1):
-            own, rate, start = node(index), translate.filled(rate), translate.filled(start)
-            lines += [
-                f"B{own} 0 {own} I=time>0 ? ({rate}) : ({start}) - V({own})",
-                f"C{own} {own} 0 1",
-            ]
-            lines[-1] += f" IC={{{start}}}" * (values.number(start) not in (0, None))
-        return [card._replace(text=line) for line in lines]
+        is_part = card.word[0] != "."
+        dialect = self._dialects.of(card)
+        translate = Translator(dialect, self.mode, self._own, integrator if is_part else None)
+        with card.blamed():
+            pieces = [translate(text) if is_one else text for is_one, text in _pieces(card)]
+        return [card._replace(text=line) for line in ["".join(pieces), *lines]]
+
+    def _declare_globals(self) -> None:
+        """A node whose name begins with $G_ is global."""
+        first_use = {name.lower(): c for c in self.cards for name in _GLOBAL.findall(c.text)}
+        self.cards += [card._replace(text=f".global {name}") for name, card in first_use.items()]
+        self.cards = [card._replace(text=node_name(card.text, self.mode)) for card in self.cards]
+
+
+def _own_names(cards: Sequence[Card]) -> set[str]:
+    """Of the user's parameters and functions, and of their arguments."""
+    names: set[str] = set()
+    for card in cards:
+        if card.word == ".param" or (card.word == ".subckt" and "=" in card.text):
+            names.update(values.assignments(card.text.lower()))
+        elif card.word == ".func":
+            names.update(re.findall(r"\w+", card.text.lower().partition(")")[0])[1:])
+    return names
 
 
 def _pieces(card: Card) -> Iterator[tuple[bool, str]]:
@@ -145,10 +192,9 @@ def _pieces(card: Card) -> Iterator[tuple[bool, str]]:
         yield from ((False, head[0]), (True, text[head.end() : end]), (False, text[end:]))
         return
     if card.word == ".param":
-        _, *assigned = _ASSIGNMENT.split(text)
         yield False, ".param"
-        for name, value in zip(assigned[::2], assigned[1::2], strict=True):
-            yield from ((False, f" {name}={{"), (True, value.strip(" ,'")), (False, "}"))
+        for name, value in values.assignments(text).items():
+            yield from ((False, f" {name}={{"), (True, value), (False, "}"))
         return
     depth, start = 0, 0
     for brace in re.finditer(r"[{}]", text):

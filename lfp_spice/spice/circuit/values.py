@@ -1,4 +1,4 @@
-"""SPICE's numbers, and the two ways of writing them that ngspice misreads without a word."""
+"""The values on a card: numbers, keys, and the spellings that ngspice misreads without a word."""
 
 import re
 from collections.abc import Container
@@ -15,11 +15,50 @@ _AS_ON_THE_PART = re.compile(
     re.I,
 )
 _COMMA = r"[-+]?\d+,\d+\w*"
+_ASSIGNMENT = re.compile(r"(?<![\w.])([A-Za-z_]\w*) ?=(?!=)")
+VALUE = r"\{(?:[^{}]|\{[^{}]*\})*\}|'[^']*'|\"[^\"]*\"|[^\s,()]+"
 
 
 def number(text: str) -> float | None:
     match = _NUMBER.fullmatch(text)
     return float(match[1]) * _SCALES[match[2].lower()] if match else None
+
+
+def bracketed(value: str) -> str:
+    """The value as a factor within an expression."""
+    return f"({value.replace('{', '(').replace('}', ')').strip(chr(39))})"
+
+
+def as_value(word: str) -> str:
+    """LTspice reads an expression without braces. ngspice would take 2*r for 2."""
+    return word if number(word) is not None or word[0] in "{'" else f"{{{word}}}"
+
+
+def words_of(text: str) -> list[str]:
+    """Split at the spaces and commas that no bracket encloses."""
+    words = [""]
+    depth = 0
+    for piece in re.findall(r"'[^']*'|[(){}\s,]|[^(){}\s,']+", text):
+        depth += (piece in "({") - (piece in ")}")
+        if depth or piece not in " ,":
+            words[-1] += piece
+        else:
+            words.append("")
+    return [word for word in words if word]
+
+
+def take(text: str, key: str) -> tuple[str, str | None]:
+    """The text without 'key=value', and that value."""
+    pattern = rf"(?i)(?<=[\s,(]){key} ?= ?({VALUE})"
+    values = re.findall(pattern, text)
+    return re.sub(pattern, "", text).rstrip(), values[-1] if values else None
+
+
+def assignments(text: str) -> dict[str, str]:
+    """Of a .param line. LTspice and PSpice let the equals signs be left out."""
+    _, *pieces = _ASSIGNMENT.split(text)
+    pieces = pieces or words_of(text)[1:]
+    return {name: value.strip(" ,") for name, value in zip(pieces[::2], pieces[1::2], strict=False)}
 
 
 def split(card: Card, nodes: int) -> tuple[str, str]:

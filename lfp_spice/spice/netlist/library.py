@@ -21,7 +21,7 @@ from lfp_spice.spice.netlist.text import number, wrapped
 from lfp_spice.spice.netlist.wiring import Wiring, wire
 
 OPEN_C_RATE = 1e-8  # an export's leak; a thousandth of it is above a large pack's round-off
-_BASE_V = 300  # far above any state, which leaves the battery's time steps to our engine
+_BASE_V = 0.01  # times RELTOL, the error that ngspice may make in a small state
 
 
 @dataclass(frozen=True)
@@ -96,6 +96,8 @@ class Library:
             linear_c_rate=LAG_LINEAR_C_RATE,
             leaks=self.leaks,
             base_V=_BASE_V if self.is_driven and self.in_any_circuit else 0,
+            # With a small capacitor, ngspice would not step beyond a second even at rest.
+            pair_F="1e3" if self.is_driven and self.in_any_circuit else "1e-3",
             open_c_rate=OPEN_C_RATE,
             in_any_circuit=self.in_any_circuit,
             **common,

@@ -10,7 +10,7 @@ import numpy as np
 from lfp_spice.arrays import Array
 from lfp_spice.battery.pack import Pack
 from lfp_spice.errors import InputError, suggest
-from lfp_spice.files.csv_output import is_workbook, write_workbook
+from lfp_spice.files.table_output import is_workbook, write_workbook
 from lfp_spice.files.text import PathLike
 from lfp_spice.files.writing import replacing
 from lfp_spice.studies.montecarlo.sample import FIGURES, Sample

@@ -3,10 +3,12 @@
 import contextlib
 import os
 from dataclasses import replace
+from pathlib import Path
 
 from lfp_spice.battery.pack import Pack
 from lfp_spice.engines.ngspice.locate import require_library
 from lfp_spice.errors import InputError, SimulationError, warn
+from lfp_spice.files.table_output import names_other_format
 from lfp_spice.files.text import PathLike
 from lfp_spice.files.writing import require_writable
 from lfp_spice.protocol.file import Steps, parse_protocol
@@ -65,6 +67,8 @@ def sweep(
         require_library()
     journal = None
     if output is not None:
+        if Path(output).suffix.lower() in (".raw", ".tsv") or names_other_format(output):
+            raise InputError(f"cannot write '{output}' in that format. Use .csv or .xlsx.")
         require_writable(output)
         journal = Journal(output, study)
     done = {n: sample for n, sample in journal.samples.items() if n <= samples} if journal else {}

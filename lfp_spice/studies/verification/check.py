@@ -7,12 +7,13 @@ from lfp_spice.battery.pack import Battery
 from lfp_spice.engines.row_times import RowTimes
 from lfp_spice.errors import InputError, warn
 from lfp_spice.files.text import PathLike
-from lfp_spice.protocol.file import Steps, parse_protocol
+from lfp_spice.protocol.file import Steps
 from lfp_spice.protocol.step import Step
+from lfp_spice.simulation.clock import planned
 from lfp_spice.simulation.control import Controller
 from lfp_spice.simulation.limits import Guard
 from lfp_spice.simulation.options import Options, Progress
-from lfp_spice.simulation.result import Result
+from lfp_spice.simulation.result import Result, saved_from
 from lfp_spice.simulation.schedule import Schedule
 from lfp_spice.simulation.simulate import run
 from lfp_spice.studies.exporting.export import solve_bench
@@ -24,7 +25,7 @@ _MAX_CELLS_COMPARED = 500  # beyond this, each cell is compared only if asked fo
 
 def cross_check(
     battery: Battery,
-    steps: Steps,
+    steps: Steps | None = None,
     *,
     against: PathLike | None = None,
     tolerances: Tolerances | None = None,
@@ -56,7 +57,7 @@ def cross_check(
     The other arguments are those of `simulate`. A controller runs once for each solver: a file
     is loaded afresh, and a callable should reset its own state when `time_s` is 0.
     """
-    options, protocol = Options.of(battery, locals()), parse_protocol(steps)
+    options, protocol = planned(Options.of(battery, locals()), steps)
     tolerances = tolerances or Tolerances()
     if against is not None:
         return _against_file(options, protocol, against, tolerances)
@@ -74,7 +75,8 @@ def cross_check(
         "This checks the battery, not the circuit or where the steps end"
     )
     differences = judge(paired, ngspice.pack.series, tolerances)
-    return Comparison(method, differences, (), reference, ngspice, paired)
+    saved = saved_from(ngspice, options.saved_from_s)
+    return Comparison(method, differences, (), reference, saved, paired)
 
 
 def _against_file(
@@ -111,8 +113,8 @@ def _side_by_side(
     if free.passed or is_curtailed or not ends.may_be_shallow(ngspice, reference, tolerances):
         return free
     schedule = Schedule(protocol, ngspice.pack, options.period_s, options.per_cell, False)
-    planned = iter(protocol)
-    options = dataclasses.replace(options, guard=Guard.NONE, rows=lambda _: schedule(next(planned)))
+    ahead = iter(protocol)
+    options = dataclasses.replace(options, guard=Guard.NONE, rows=lambda _: schedule(next(ahead)))
     timed = run(options, ends.timed_as(protocol, ngspice))
     lengths = ends.rejudged(lengths, ngspice, reference, timed, tolerances)
     return compared(f"{method}, with each step lasting as long as in ngspice", timed, lengths)

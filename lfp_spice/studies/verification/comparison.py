@@ -9,7 +9,7 @@ import numpy as np
 from lfp_spice.arrays import Array, rms
 from lfp_spice.errors import InputError
 from lfp_spice.files.text import PathLike
-from lfp_spice.simulation.result import Result
+from lfp_spice.simulation.result import Result, readings_of
 
 _SHORTEST_S = 1.0  # a shorter step may differ by as much as one of this length
 
@@ -95,6 +95,7 @@ class Comparison:
             "steps": [asdict(step) | {"passed": step.passed} for step in self.step_lengths],
             "out_of_range": [asdict(excursion) for excursion in result.out_of_range],
             "warnings": list(result.warnings),
+            **readings_of(result),
         }
 
     def plot(self, path: PathLike | None = None) -> Any:

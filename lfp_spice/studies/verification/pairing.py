@@ -72,10 +72,15 @@ def replayed(start: Start, ngspice: Result) -> tuple[Paired, Result]:
     if not steps:
         raise InputError("Every step ended at once, so there is nothing to check. Check --soc.")
     reference, rows = replay(start, steps, per_cell=True), np.concatenate(kept)
+    # On the instant of a fault, ngspice's point is from just before and the replay's from after.
+    is_clear = np.ones(len(rows), dtype=bool)
+    for _, fault in start.pack.struck.values():
+        is_clear &= ~np.isclose(ngspice.time_s[rows], fault.at_s or -1.0, rtol=1e-12, atol=0)
+    rows, own_rows = rows[is_clear], np.flatnonzero(is_clear)
     paired = Paired(
         ngspice.time_s[rows],
         _columns(ngspice, rows, per_cell=True),
-        _columns(reference, np.arange(len(rows)), per_cell=True),
+        _columns(reference, own_rows, per_cell=True),
     )
     del paired.other["current_A"]  # it was the input
     return paired, reference

@@ -86,7 +86,7 @@ def test_stopping_the_command_leaves_no_process(write, how):
         "lfp_spice",
         "run",
         "lfp-18ah",
-        "Rest for 1 h",
+        "Rest for 10 s",
         "--circuit",
         "busy.cir",
     ]

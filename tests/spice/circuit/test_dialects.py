@@ -107,7 +107,6 @@ def test_an_included_model_keeps_its_own_dialect(write):
         ),
         ("XU1 pos 0 LT1001\n.lib LTC.lib", "XU1 needs the subcircuit 'LT1001'.*LTC.lib"),
         ("L1 pos 0 Flux=1m*tanh(x)", "nothing like LTspice's 'Flux'"),
-        ("* a.asc\nI1 pos 0 SINE(0 1 50 0 0 0 3)", "no count of cycles"),
         ("* a.asc\nB1 pos 0 I=white(time)", r"no white\(\)"),
     ],
 )

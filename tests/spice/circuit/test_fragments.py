@@ -7,7 +7,9 @@ import lfp_spice as lfp
 
 @pytest.mark.parametrize("name", BUILTIN)
 def test_a_resistor_equals_the_resistance_step(write, name):
-    attached = lfp.simulate(name, "Rest for 1 h", circuit=write("load.cir", "R1 pos 0 2"))
+    attached = lfp.simulate(
+        name, "Rest for 1 h", circuit=write("load.cir", "R1 pos 0 2"), period_s=1
+    )
     step = lfp.simulate(name, "Discharge at 2 Ohm for 1 h", engine="reference")
     np.testing.assert_allclose(attached.voltage_V, step.voltage_V, atol=1e-4, rtol=0)
     np.testing.assert_allclose(attached.current_A, step.current_A, atol=1e-4 / 2)

@@ -83,7 +83,7 @@ def test_an_uneven_pack_through_charge_rest_and_drive(name, series, topology):
 @pytest.mark.parametrize(
     ("name", "template", "term", "broken"),
     [
-        ("lfp-18ah", "thevenin.lib.j2", '"1e-3*"', '"1.2e-3*"'),
+        ("lfp-18ah", "thevenin.lib.j2", 'pair_F + "*"', 'pair_F + "*1.2*"'),
         ("anr26650m1a", "lynch.lib.j2", " + V(p)*V(p)*V(gp)", ""),
     ],
 )

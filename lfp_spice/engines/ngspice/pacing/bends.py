@@ -21,7 +21,7 @@ class Bends:
         pack, cell = job.pack, job.pack.cell
         self._forecast, self._first_s, self._cells = forecast, first_s, Layout(pack.size).soc
         corners = bends if len(bends := cell.soc_bends) < _MOST_CORNERS else []
-        self._corners = corners if pack.size == 1 and not job.has_circuit else []
+        self._corners = corners if pack.size == 1 else []
         self._piece: int | None = None  # of the tables, in which the last step began
         self._sharp = np.empty((2, 0))  # each sharp corner's SOC, and how far a step may pass it
         if isinstance(cell, TheveninCell) and corners and pack.is_uneven:

@@ -6,26 +6,23 @@ import numpy as np
 
 from lfp_spice.arrays import Array
 from lfp_spice.battery.cell import TheveninCell
-from lfp_spice.engines.contract import AT_REST, EDGE_S
+from lfp_spice.engines.contract import EDGE_S
 from lfp_spice.engines.layout import CURRENT, SOC, VOLTAGE, Layout
+from lfp_spice.engines.ngspice.inputs import Inputs
 from lfp_spice.engines.ngspice.messages import Job
 from lfp_spice.engines.ngspice.pacing.bends import Bends
 from lfp_spice.engines.ngspice.pacing.trail import Forecast
-from lfp_spice.engines.ngspice.pacing.watch import FAR_V
+from lfp_spice.engines.ngspice.watch import FAR_V
 from lfp_spice.protocol.step import Mode
 from lfp_spice.spice.netlist.text import ODD
 
-INNER = -1  # the last column, without a circuit: the cells' mean polarisation
+INNER = -1  # the last column: the cells' mean polarisation
 
 # How far a step should miss its forecast, for each cell in series. Errors add up over steps.
 _AIM_V = 2e-5
 _INNER_AIM_V = 1e-5  # the corners of a profile bias a slow pair, row after row
 _TRIP_V = 1e-4  # a step that misses by more has met a corner, and is tried again
-_CIRCUIT_TRIP_V = 4e-5  # there the tripwire goes blind sooner
 _UNEVEN_CELLS = 2  # it sees the sum of the cells, but unequal ones bend one at a time
-_BRISK_SLACK = (
-    10  # on aim and trip, while a circuit holds the steps far below the cell's time constants
-)
 
 # What else is as bad as a volt. An SOC's error lasts, and a knee magnifies it.
 _SOC_PER_V, _K_PER_V = 0.01, 40.0
@@ -44,58 +41,43 @@ _LINE_AIMS, _CURVE_AIMS = 3, 10  # a straight forecast's miss overstates its err
 # The tripwire cannot see two corners that cancel, nor any in a table of capacity.
 _LAGGED_SOC_STEP, _CAPACITY_SOC_STEP = 0.005, 0.001
 # Nor a step that is this small a share of the ones before it.
-_UNSEEN_SHARE, _CIRCUIT_UNSEEN_SHARE = 2e-5, 0.15
-_SWITCHING_S = 1e-4  # below this, ngspice's own control resolves a circuit better than ours
-_THRESHOLD_V = 0.003  # a switch may trip a step early, so a cell moves no more than this in one
-_JUMP_S = 1e-7  # a change of load is a ramp this long, or a thousandth of a time constant
+_UNSEEN_SHARE = 2e-5
 
 
 class StepSizer:
-    def __init__(self, job: Job, forecast: Forecast) -> None:
+    def __init__(self, job: Job, forecast: Forecast, inputs: Inputs) -> None:
         pack, cell = job.pack, job.pack.cell
         self._job, self._forecast = job, forecast
-        self.load = AT_REST
+        self._inputs = inputs
         self.is_inner = False  # no row or limit depends on the terminals between the points
-        self.edge_s = min(_JUMP_S, min(job.max_step_s, cell.fastest_s) / 1000)
-        self.floor_s = min(_SWITCHING_S, job.max_step_s) if job.has_circuit else EDGE_S
         self._outer, self._inner = _weights(job, len(forecast.row))
         self._next_s = [0.0, 1.0, 1.0]  # by the forecast's degree
         self._fastest_s = min(cell.fastest_s, _SLOWEST_S)
         self._bends = Bends(job, forecast, _BLIND_SHARE * self._fastest_s)
         cells = min(pack.series, _UNEVEN_CELLS) if pack.is_uneven else pack.series
-        self._trip_V = (_CIRCUIT_TRIP_V if job.has_circuit else _TRIP_V) * cells
+        self._trip_V = _TRIP_V * cells
         self.blind_V = FAR_V * cells
-        self._unseen_share = _CIRCUIT_UNSEEN_SHARE if job.has_circuit else _UNSEEN_SHARE
         longest_soc = _LAGGED_SOC_STEP if cell.lags else math.inf
         if isinstance(cell, TheveninCell) and cell.capacity_Ah.soc:
             longest_soc = _CAPACITY_SOC_STEP
         self._longest_As = longest_soc * 3600 * pack.usable_Ah
         self._brief_s = _BRIEF_SHARE * cell.fastest_s
-        self._brisk_s = _BLIND_SHARE * self._fastest_s if job.has_circuit else 0.0
         self._slight_As = _SLIGHT_SOC * 3600 * pack.usable_Ah
 
-    def propose(self, left_s: float, ngspice_s: float, margin: float) -> float:
-        """The next step, from the time left, ngspice's proposal and the nearest limit."""
+    def propose(self, left_s: float, margin: float) -> float:
+        """The next step, from the time left and the nearest limit."""
         forecast, job = self._forecast, self._job
         bend_s = math.inf if self.is_inner else self._bends.longest_s()
         if forecast.degree:
             step_s = self._next_s[forecast.degree]
-        elif self.is_inner and len(self.load.values) == 1 and left_s <= self._brief_s:
+        elif self.is_inner and len(self._inputs.load.values) == 1 and left_s <= self._brief_s:
             step_s = left_s
         elif self.is_inner:
             step_s = _BLIND_INNER_SHARE * min(self._fastest_s, left_s)
         else:  # shorter still next to a limit
             step_s = _BLIND_SHARE * min(self._fastest_s * min(margin / _NEAR, 1), left_s)
         step_s = min(step_s, self._longest_As / (abs(forecast.row.item(CURRENT)) + 1e-30))
-        if job.has_circuit and forecast.degree:
-            rate = abs(forecast.slope.item(VOLTAGE)) / job.pack.series + 1e-30
-            step_s = min(step_s, max(_THRESHOLD_V / rate, self._brisk_s))
-        step_s = min(max(step_s, self.floor_s), job.max_step_s)
-        if job.has_circuit:
-            # ngspice at most doubles its step. With no breakpoint to miss, we may go faster.
-            is_growing = not forecast.degree or ngspice_s > 1.99 * forecast.last_step_s
-            if job.has_breakpoints or not is_growing:
-                step_s = min(step_s, ngspice_s * (ODD if is_growing else 1))
+        step_s = min(max(step_s, EDGE_S), job.max_step_s)
         if left_s < _GROWTH * step_s:  # equal steps, so that no sliver is left
             step_s = left_s / math.ceil(left_s / step_s - 1e-9)
         return min(step_s, bend_s)
@@ -103,29 +85,27 @@ class StepSizer:
     def is_slight(self, span_s: float, end_A: float) -> bool:
         """Whether the span is too short, and its load too light, to bring a far limit near."""
         job, amps = self._job, max(abs(self._forecast.row.item(CURRENT)), abs(end_A))
-        is_light = len(self.load.values) == 1 or amps * job.deck.trip_ohm <= FAR_V * job.pack.series
-        is_set = not (job.has_circuit or self.load.mode is Mode.SOURCE)
+        load = self._inputs.load
+        is_light = len(load.values) == 1 or amps * job.deck.trip_ohm <= FAR_V * job.pack.series
+        is_set = load.mode is not Mode.SOURCE
         return is_set and is_light and span_s * amps <= self._slight_As
 
     def trip_V(self, step_s: float) -> float | None:
         """How far this step may stray from its forecast, or None if it cannot be guarded."""
-        if step_s <= max(self.floor_s, self._unseen_share * self._forecast.span_s):
+        if step_s <= max(EDGE_S, _UNSEEN_SHARE * self._forecast.span_s):
             return None
-        return _TRIP_V if self.is_inner else self._trip_V * self._slack(step_s)
-
-    def _slack(self, step_s: float) -> float:
-        return _BRISK_SLACK if step_s < self._brisk_s else 1
+        return _TRIP_V if self.is_inner else self._trip_V
 
     def rejected(self, step_s: float, ngspice_s: float, was_guarded: bool) -> float:
         """The step to try in its place."""
         retry_s = step_s / 3 if was_guarded else ODD * min(step_s / 4, ngspice_s)
-        self._next_s[self._forecast.degree] = max(retry_s, self.floor_s)
+        self._next_s[self._forecast.degree] = max(retry_s, EDGE_S)
         return retry_s
 
     def accepted(self, degree: int, step_s: float, miss: Array) -> None:
         """Size the next step from how far a forecast of this degree missed."""
         misses = np.abs(miss * (self._inner if self.is_inner else self._outer))
-        aims, next_s = misses.item(misses.argmax()) / self._slack(step_s) + 1e-9, self._next_s
+        aims, next_s = misses.item(misses.argmax()) + 1e-9, self._next_s
         if degree == 1:
             next_s[1] = min(max(next_s[1], step_s) * min(2, (_LINE_AIMS / aims) ** 0.5), 1e4)
             next_s[2] = step_s * min(_GROWTH, (_CURVE_AIMS / aims) ** 0.5)
@@ -143,6 +123,5 @@ def _weights(job: Job, width: int) -> tuple[Array, Array]:
     outer[layout.voltage] = outer[layout.ocv] = 1 / _CROWD
     outer[layout.current] = pack.cell.least_ohm / _CROWD
     outer[VOLTAGE], outer[CURRENT] = 1 / pack.series, job.deck.trip_ohm / pack.series
-    if not job.has_circuit:
-        outer[INNER] = 1
+    outer[INNER] = 1
     return outer / _AIM_V, inner

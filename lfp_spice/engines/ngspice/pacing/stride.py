@@ -42,7 +42,7 @@ class StridePlanner:
         if (
             isinstance(cell, TheveninCell)
             and job.pack == Pack(cell)
-            and not (job.has_circuit or job.max_step_s < np.inf)
+            and job.max_step_s == np.inf
             and not (cell.hysteresis or cell.thermal or cell.temperature_factor or cell.knees)
             and not any(curve.current_A for curve in cell.curves().values())
         ):

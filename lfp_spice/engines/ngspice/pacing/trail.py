@@ -40,36 +40,31 @@ class Forecast:
 class Trail:
     """The points that have not yet been turned into rows."""
 
-    def __init__(self, row: Array, job: Job) -> None:
+    def __init__(self, row: Array, job: Job, extremes: Extremes) -> None:
         layout = Layout(job.pack.size)
         # The tripwire does not see the corner of one cell among unequal ones.
-        self._unguarded = layout.voltage if job.pack.is_uneven and not job.has_circuit else None
+        self._unguarded = layout.voltage if job.pack.is_uneven else None
         self.points, self._curved = [row], [False]
         self.row_times, self._most = RowTimes(), layout.rows_per_leg
-        self._sent = 1  # points already reported, where rows are the solver's own
-        self.extremes = Extremes(job.pack, len(row))
+        self._extremes = extremes
 
     def add(self, row: Array, curved: bool) -> None:
         """`curved` says that no corner lies among this point and the two before it."""
         self.points.append(row)
         self._curved.append(curved)
-        self.extremes.note(row[None])
+        self._extremes.note(row[None])
 
     def restart(self, row: Array) -> None:
         """After a jump in the load, rows that are due show the new one."""
-        self.points, self._curved, self._sent = [row], [False], 0
-        self.extremes.note(row[None])
+        self.points, self._curved = [row], [False]
+        self._extremes.note(row[None])
 
     def take_rows(self, before_s: float) -> Array:
         """Up to a leg's worth of the rows that are due."""
-        if self.row_times.at_solver_points:
-            rows = np.array(self.points[self._sent :])
-        else:
-            rows = self._interpolate(self.row_times.take(before_s, self._most))
+        rows = self._interpolate(self.row_times.take(before_s, self._most))
         if not self.row_times.due(before_s):
             del self.points[:-_KEPT], self._curved[:-_KEPT]
             self._curved[:2] = [False] * len(self._curved[:2])
-        self._sent = len(self.points)
         return rows
 
     def _interpolate(self, due_s: Array) -> Array:

@@ -1,7 +1,8 @@
-"""Numeric tables as CSV or as a workbook."""
+"""Numeric tables as CSV, a workbook or a raw file."""
 
 import csv
 import io
+import mimetypes
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
@@ -9,11 +10,30 @@ import numpy as np
 
 from lfp_spice.arrays import Array
 from lfp_spice.errors import InputError
+from lfp_spice.files.raw_output import write_raw
 from lfp_spice.files.text import PathLike
 from lfp_spice.files.writing import replacing
 
 _VALUES_PER_WRITE = 200_000
 _SHEET_ROWS, _SHEET_COLUMNS = 1_048_575, 16_384  # Excel's limits, less the header
+_WRITTEN = (".csv", ".tsv", ".txt", ".xlsx", ".raw")
+# Formats that Python's own list lacks.
+_OTHER_FORMATS = (
+    ".ods .xlsm .xlsb .parquet .feather .arrow .mat .hdf5 .npy .npz .pkl .pickle .tdms .db .sqlite "
+    ".toml .yaml .yml .md .docx .webp .gz .bz2 .xz .7z .cir .net .lib .asc .qraw .csd .csdf .vcd"
+)
+
+
+def names_other_format(path: PathLike) -> bool:
+    suffix = Path(path).suffix.lower()
+    known = {*mimetypes.MimeTypes().types_map[True], *_OTHER_FORMATS.split()}
+    return suffix in known and suffix not in _WRITTEN
+
+
+def require_table_format(path: PathLike) -> None:
+    """A name that promises no format at all gets CSV."""
+    if names_other_format(path):
+        raise InputError(f"cannot write '{path}' in that format. Use .csv, .xlsx or .raw.")
 
 
 def is_workbook(path: PathLike) -> bool:
@@ -22,18 +42,24 @@ def is_workbook(path: PathLike) -> bool:
 
 def write_columns(path: PathLike, columns: Mapping[str, Array]) -> None:
     """Write equally long columns with 12 significant digits, and no '-0'."""
+    require_table_format(path)
+    suffix = Path(path).suffix.lower()
+    separator = "\t" if suffix == ".tsv" else ","
     values = list(columns.values())
-    line = ",".join(["%.12g"] * len(values)) + "\n"
+    line = separator.join(["%.12g"] * len(values)) + "\n"
     rows_per_write = max(1, _VALUES_PER_WRITE // len(values))
     blocks = (
         np.column_stack([column[start : start + rows_per_write] for column in values]) + 0.0
         for start in range(0, len(values[0]), rows_per_write)
     )
+    if suffix == ".raw":
+        write_raw(path, list(columns), len(values[0]), blocks)
+        return
     if is_workbook(path):
         write_workbook(path, list(columns), (row for block in blocks for row in block.tolist()))
         return
     with replacing(path) as scratch, scratch.open("w", encoding="utf-8", newline="") as file:
-        csv.writer(file, lineterminator="\n").writerow(columns)
+        csv.writer(file, delimiter=separator, lineterminator="\n").writerow(columns)
         for block in blocks:
             file.write(line * len(block) % tuple(block.ravel().tolist()))
 

@@ -1,15 +1,14 @@
-"""Watching the limits point by point, and closing in on them."""
+"""Watching the limits point by point."""
 
 import math
 from collections.abc import Sequence
 
+import numpy as np
+
 from lfp_spice.arrays import Array
 from lfp_spice.engines.contract import Limit
-from lfp_spice.engines.layout import CURRENT
-from lfp_spice.engines.ngspice.pacing.trail import Forecast
+from lfp_spice.engines.layout import CHARGE, CURRENT, ENERGY, SOC
 
-# The share of the distance to a limit that a step leaves in hand, by the forecast's degree.
-_KEPT_SHARE = (1.0, 0.3, 0.03)
 _FAR = 1e6  # resolutions: 0.1 V, 1 K or 1 % SOC
 FAR_V = 0.1
 
@@ -49,20 +48,20 @@ class Watch:
             return None
         return next(i for i, margin in enumerate(margins) if margin <= 1)
 
-    def approach(self, forecast: Forecast, step_s: float, least_s: float) -> tuple[float, Array]:
-        """Shorten the step so that it stops just short of a limit, and forecast its end.
-
-        ngspice cannot take back a point, so each step covers most of the distance left.
-        """
-        expected, keep = forecast(step_s), _KEPT_SHARE[forecast.degree] * self.nearest
-        if min(self.margins(expected), default=math.inf) >= keep:
-            return step_s, expected
-        safe_s = 0.0
-        while step_s - safe_s > 0.02 * step_s and step_s > least_s:
-            trial_s = (safe_s + step_s) / 2 if safe_s else step_s / 4
-            if min(self.margins(forecast(trial_s))) < keep:
-                step_s = trial_s
+    def window(self, row: Array) -> tuple[Array, Array]:
+        """Bounds on the points after `row`, as ngspice gives them. Within, no limit is met."""
+        low = np.full(len(row), -np.inf)
+        high = np.full(len(row), np.inf)
+        for limit in self.limits:
+            columns, side = limit.columns, limit.side
+            bound = limit.threshold - side * limit.resolution
+            if limit.gate_A and (side * row[columns] >= side * bound).any():  # it waits for current
+                columns, side = slice(CURRENT, CURRENT + 1), -1 if limit.gate_A < 0 else 1
+                bound = 0.9 * limit.gate_A
+            elif columns.start in (SOC, CHARGE, ENERGY):  # these are worked out later
+                bound = -side * np.inf
+            if side > 0:
+                high[columns] = np.minimum(high[columns], bound)
             else:
-                safe_s = trial_s
-        step_s = max(safe_s, least_s)
-        return step_s, forecast(step_s)
+                low[columns] = np.maximum(low[columns], bound)
+        return low, high

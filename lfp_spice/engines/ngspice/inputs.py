@@ -1,6 +1,7 @@
 """The deck's external sources: the cycler, the controller's switches and the tripwire."""
 
 import bisect
+from typing import NamedTuple
 
 from lfp_spice.arrays import Array
 from lfp_spice.engines.contract import AT_REST, Load
@@ -8,9 +9,17 @@ from lfp_spice.engines.layout import CURRENT, VOLTAGE
 from lfp_spice.engines.ngspice.deck import Deck
 from lfp_spice.protocol.step import Mode
 
-Ramp = tuple[bytes, float, float]  # a source, its present value and its next
-
 _MODE_NUMBERS = {Mode.CURRENT: 0.0, Mode.POWER: 1.0, Mode.SOURCE: 2.0}
+
+
+class Ramp(NamedTuple):
+    source: bytes
+    before: float
+    after: float
+
+    @property
+    def is_fault(self) -> bool:
+        return b".vfault" in self.source
 
 
 class Inputs:
@@ -44,9 +53,12 @@ class Inputs:
         if self._air_K:
             self.values[self._air] = self._at(time_s, self._air_K)
 
+    def demand(self, time_s: float) -> float:
+        return self._at(time_s, self._demands)
+
     def current_A(self, time_s: float, voltage_V: float) -> float:
         """What a set current or power draws then, at this voltage."""
-        demand = self._at(time_s, self._demands)
+        demand = self.demand(time_s)
         return demand / voltage_V if self.load.mode is Mode.POWER and voltage_V else demand
 
     def change(
@@ -73,7 +85,7 @@ class Inputs:
             else:
                 targets[self._prefix + b"set_" + name.encode()] = value
                 targets[self._prefix + b"taken_" + name.encode()] = 1.0
-        return [(source, self.values[source], value) for source, value in targets.items()]
+        return [Ramp(source, self.values[source], value) for source, value in targets.items()]
 
     def arm(self, voltage_V: float, current_A: float, within_V: float) -> None:
         """Have ngspice reject the next step unless it ends near this voltage and current."""

@@ -1,0 +1,241 @@
+"""With a circuit, ngspice chooses the time steps. We only shorten some, and keep every point.
+
+A converter takes millions of points, so each costs as little as it can: it is read and held to a
+window of safe values. Only now and then are the points looked at, together.
+"""
+
+import math
+from collections.abc import Callable, Generator, Iterator
+
+import numpy as np
+
+from lfp_spice.arrays import Array, interpolated_rows
+from lfp_spice.engines.contract import POWER_LIMIT, Leg
+from lfp_spice.engines.layout import CHARGE, ENERGY, SOC, TIME, VOLTAGE, moved
+from lfp_spice.engines.ngspice.comparators import Comparators
+from lfp_spice.engines.ngspice.inputs import Inputs, Ramp
+from lfp_spice.engines.ngspice.messages import Job
+from lfp_spice.engines.ngspice.shared import Ngspice
+from lfp_spice.engines.ngspice.stepper import NEWTON_CUT, Report, Stepper, Steps
+from lfp_spice.engines.ngspice.timing import Timing
+from lfp_spice.engines.row_times import RowTimes
+
+_GLANCE_S = 1e-3  # between looks at most. No cell's state moves much in this
+_GLANCE_POINTS = 1000
+_THRESHOLD_V = 0.003  # a switch may trip a step early, so a cell moves no more than this in one
+_APPROACH = 0.7  # of the time to a limit that a step covers, as a point cannot be taken back
+_DAMP_EVERY = 40  # such steps; each damping step is only of first order
+# A cell opens through many decades of resistance. A charger's Newton iteration keeps up with that
+# only while the resistance less than doubles in a step, and it never recovers from a miss.
+_FAULT_DECADES, _FAULT_STEPS = 12, 80
+# As shares of the run's longest step. ngspice itself gives up at 1e-11.
+_FAULT_EDGE, _LEAST_APPROACH, _AT_A_FOLD, _SAME_TIME = 1e-5, 1e-6, 1e-8, 1e-10
+
+
+class Follower(Stepper):
+    def __init__(
+        self,
+        job: Job,
+        inputs: Inputs,
+        read: Callable[[], Array],
+        proposed_s: float,
+        report: Report,
+        spice: Ngspice,
+        timing: Timing,
+        comparators: Comparators | None,
+    ) -> None:
+        super().__init__(job, inputs, read, proposed_s, report)
+        self._spice = spice
+        self._timing = timing
+        self._comparators = comparators
+        self._edge_ahead_s = math.inf  # the longest step that the comparators allow next
+        self._row_times = RowTimes()
+        self._origin_s = 0.0  # of the step, on ngspice's clock
+        self._jumped_s = 0.0  # when the last jump was over
+        self._unseen: list[Array] = []
+        self._unseen_s: list[float] = []
+        self._row = read()
+        self._row[SOC] = self._row[self._layout.soc] @ job.pack.soc_weights
+        self._before = self._row  # the point before it
+        self._unsent = [self._row[None]]
+        self._unsent_count = 0
+        self._held_steps = 0
+
+    @property
+    def row(self) -> Array:
+        if self._unseen:
+            self._keep(self._completed())
+        return self._row
+
+    def _begin(self, rows: RowTimes) -> None:
+        self._row_times = rows
+        if self._time_s:
+            self._origin_s = self._spice.time_s
+        self._jumped_s = 0.0
+        self._row = self._before = self.row.copy()
+        self._row[[TIME, CHARGE, ENERGY]] = 0
+        self._unsent = [self._row[None]]
+        self.extremes.note(self._row[None])
+
+    def _ramp(self, ramps: list[Ramp], edge_s: float) -> Steps:
+        if all(ramp.before == ramp.after for ramp in ramps):
+            return None
+        if not self._time_s:  # a step's first row is already under its load
+            self._unsent = []
+        if any(ramp.is_fault for ramp in ramps):
+            edge_s = max(edge_s, _FAULT_EDGE * self._job.max_step_s)
+        self._spice.restart_integration(edge_s)
+        stop = yield from super()._ramp(ramps, edge_s)
+        self._jumped_s = self._time_s
+        return stop
+
+    def _edge_step_s(self, wanted_s: float, ramps: list[Ramp], edge_s: float) -> float:
+        steps = _FAULT_STEPS if any(ramp.is_fault for ramp in ramps) else 1
+        return min(wanted_s, self._proposed_s, edge_s / steps)
+
+    def _along(self, ramp: Ramp, share_left: float) -> float:
+        if ramp.is_fault:
+            return 10 ** (-_FAULT_DECADES * share_left)
+        return super()._along(ramp, share_left)
+
+    def _take_edge_point(self, step_s: float) -> None:
+        self._time_s = self._spice.time_s - self._origin_s
+        self._unseen.append(self._read())
+        self._unseen_s.append(self._time_s)
+
+    def _settle(self, edge_s: float) -> Steps:
+        row = self._completed()[-1:]
+        if not self._unsent:
+            row[0, TIME] = 0
+        self._keep(row)
+        yield from ()
+        return None
+
+    def _march(self, end_s: float) -> Steps:
+        while end_s - self._time_s > (near_s := self._near_s(end_s)):
+            row_s = self._row_times.next_after(self._time_s + near_s)
+            stop = yield from self._glide(min(end_s, row_s, self._next_knot_s()))
+            if stop is not None:
+                return stop
+        return None
+
+    def _near_s(self, time_s: float) -> float:
+        """Times that differ by less are the same."""
+        return max(256 * math.ulp(self._origin_s + time_s), _SAME_TIME * self._job.max_step_s)
+
+    def _glide(self, end_s: float) -> Steps:
+        """Cross a span in which the load is smooth, and no row is due."""
+        while end_s - self._time_s > self._near_s(end_s):
+            failed_s = yield from self._coast(end_s)
+            if end_s - self._time_s <= self._near_s(end_s):
+                self._time_s = self._unseen_s[-1] = end_s
+            stop = self._watch.met(self.row)
+            if stop is not None and self._inputs.load.edge_end_s(self._time_s) == self._time_s:
+                return stop
+            if failed_s and (yield from self._recover(failed_s)) is not None:
+                return POWER_LIMIT
+            if self._is_report_due(self._unsent_count):
+                self.flush()
+        self._time_s = end_s
+        return None
+
+    def _coast(self, end_s: float) -> Generator[float, tuple[bool, float], float]:
+        """Take steps until the points need a look. Returns the length of one that met a fold."""
+        spice, read, inputs = self._spice, self._read, self._inputs
+        unseen, unseen_s, origin_s = self._unseen, self._unseen_s, self._origin_s
+        near_s = self._near_s(end_s)
+        low, high = self._watch.window(self._row)
+        longest_s = min(self._timing.longest_s, horizon_s := self._horizon_s())
+        look_s = self._time_s + min(horizon_s, _GLANCE_S)
+        follows = len(inputs.knots_s) > 1
+        may_fold = self._may_fold()
+        time_s = mark_s = self._time_s
+        while len(unseen) < _GLANCE_POINTS and end_s - time_s > near_s:
+            if mark_s - time_s <= near_s:
+                corner_s = self._timing.corner_after(origin_s + time_s + near_s)
+                mark_s = min(corner_s - origin_s, end_s)
+            step_s = min(self._proposed_s, longest_s, self._edge_ahead_s)
+            if time_s + 1.1 * step_s > mark_s:
+                step_s = _landing_s(step_s, mark_s - time_s, near_s)
+            if time_s + step_s > look_s:
+                if unseen:
+                    break
+                self._take_care(step_s)
+            if follows:
+                inputs.follow(time_s + step_s)
+            accepted, self._proposed_s = yield step_s
+            if accepted:
+                time_s = self._time_s = spice.time_s - origin_s
+                unseen.append(point := read())
+                unseen_s.append(time_s)
+                if self._comparators:
+                    self._edge_ahead_s = self._comparators.longest_s(step_s)
+                if np.count_nonzero(point < low) or np.count_nonzero(point > high):
+                    break
+            elif may_fold and self._proposed_s == step_s / NEWTON_CUT:
+                return step_s
+        return 0.0
+
+    def _take_care(self, step_s: float) -> None:
+        """In a long step the cell moves, and small capacitors may ring and hold the steps down."""
+        self._inputs.tick()
+        self._held_steps += self._proposed_s < self._timing.longest_s
+        if self._held_steps >= _DAMP_EVERY:
+            self._held_steps = 0
+            self._spice.restart_integration(step_s)
+
+    def _horizon_s(self) -> float:
+        """How far the last two points allow us to go without another look."""
+        row, before = self._row, self._before
+        last_s = row.item(TIME) - before.item(TIME)
+        moved_V = abs(row.item(VOLTAGE) - before.item(VOLTAGE)) / self._job.pack.series
+        horizon_s = max(_THRESHOLD_V * last_s / moved_V, _GLANCE_S) if moved_V else math.inf
+        least_s = _LEAST_APPROACH * self._job.max_step_s
+        for margin, was in zip(self._watch.margins(row), self._watch.margins(before), strict=True):
+            if was > margin:
+                until_s = last_s * margin / (was - margin)
+                horizon_s = min(horizon_s, max(_APPROACH * until_s, least_s))
+        return horizon_s
+
+    def _recover(self, failed_s: float) -> Steps:
+        if failed_s < _AT_A_FOLD * self._job.max_step_s:
+            return POWER_LIMIT
+        demand_W = self._inputs.demand(self._time_s)
+        return (yield from self._regain_power(demand_W / self._row.item(VOLTAGE)))
+
+    def _completed(self) -> Array:
+        """The unseen points as rows, with the columns that ngspice does not give."""
+        rows = np.array([self._row, *self._unseen])
+        rows[1:, TIME] = self._unseen_s
+        self._unseen.clear()
+        self._unseen_s.clear()
+        rows[:, SOC] = rows[:, self._layout.soc] @ self._job.pack.soc_weights
+        charge_Ah, energy_Wh = moved(rows[:-1], rows[1:])
+        rows[1:, CHARGE] = rows[0, CHARGE] + charge_Ah.cumsum()
+        rows[1:, ENERGY] = rows[0, ENERGY] + energy_Wh.cumsum()
+        return rows[1:]
+
+    def _keep(self, rows: Array) -> None:
+        self._before = rows[-2] if len(rows) > 1 else self._row
+        self._row = rows[-1]
+        self._unsent.append(rows)
+        self._unsent_count += len(rows)
+        self.extremes.note(rows)
+
+    def _legs(self, now: Array) -> Iterator[tuple[Leg, bool]]:
+        points = np.concatenate(self._unsent or [self.row[None]])
+        self._unsent = [points[-1:]]
+        self._unsent_count = 0
+        rows = points[:-1]  # the last waits, as it may end the step
+        if not self._row_times.at_solver_points:
+            due_s = self._row_times.take(now.item(TIME), self._row_times.due(now.item(TIME)))
+            rows = interpolated_rows(np.maximum(due_s, self._jumped_s), points[:, TIME], points)
+            rows[:, TIME] = due_s
+        yield Leg(rows, now, points=points), True
+
+
+def _landing_s(step_s: float, left_s: float, near_s: float) -> float:
+    """A step that lands on a mark, or leaves more than a sliver before it."""
+    if abs(step_s - left_s) <= near_s:  # ngspice knows of this one
+        return step_s
+    return left_s if step_s > left_s else left_s / 2
