@@ -155,3 +155,15 @@ def test_a_timed_fault_strikes_in_a_circuit(kind):
     assert np.interp(39.9, result.time_s, result.current_A) == pytest.approx(-5)
     assert result.current_A[-1] == pytest.approx(0 if kind == "open" else -5, abs=1e-4)
     assert comparison.passed and result.time_s[-1] == pytest.approx(80)
+
+
+@pytest.mark.parametrize(("farads", "reason"), [("1n", "duration"), ("100u", "low voltage")])
+def test_only_a_lasting_dip_meets_a_limit(farads, reason):
+    """A switch charges a capacitor through the cell's 6 mOhm, in picoseconds or a microsecond."""
+    circuit = (
+        "Vg g 0 PULSE(0 1 10u 1n 1n 1 2)\nS1 pos a g 0 sw\n.model sw sw(vt=0.5 ron=1m roff=1G)\n"
+        f"C1 a 0 {farads}\nR1 a 0 1k\n.tran 0 50u\n"
+    )
+    result = lfp.simulate("10Ah", circuit=circuit, soc=0.5)
+    assert result.summary()["waveforms"]["voltage_V"]["min"] < 2.5
+    assert result.steps[0].reason == reason

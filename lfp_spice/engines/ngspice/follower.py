@@ -24,6 +24,7 @@ _GLANCE_S = 1e-3  # between looks at most. No cell's state moves much in this
 _GLANCE_POINTS = 1000
 _THRESHOLD_V = 0.003  # a switch may trip a step early, so a cell moves no more than this in one
 _APPROACH = 0.7  # of the time to a limit that a step covers, as a point cannot be taken back
+_SPIKE_S = 1e-7  # a limit that is passed for less ends nothing: a switch's edge does that
 _DAMP_EVERY = 40  # such steps; each damping step is only of first order
 # A cell opens through many decades of resistance. A charger's Newton iteration keeps up with that
 # only while the resistance less than doubles in a step, and it never recovers from a miss.
@@ -60,6 +61,7 @@ class Follower(Stepper):
         self._unsent = [self._row[None]]
         self._unsent_count = 0
         self._held_steps = 0
+        self._clear_s: float | None = None  # while a limit is met: the last time that none was
 
     @property
     def row(self) -> Array:
@@ -72,6 +74,7 @@ class Follower(Stepper):
         if self._time_s:
             self._origin_s = self._spice.time_s
         self._jumped_s = 0.0
+        self._clear_s = None
         self._row = self._before = self.row.copy()
         self._row[[TIME, CHARGE, ENERGY]] = 0
         self._unsent = [self._row[None]]
@@ -129,7 +132,7 @@ class Follower(Stepper):
             failed_s = yield from self._coast(end_s)
             if end_s - self._time_s <= self._near_s(end_s):
                 self._time_s = self._unseen_s[-1] = end_s
-            stop = self._watch.met(self.row)
+            stop = self._lasting_limit()
             if stop is not None and self._inputs.load.edge_end_s(self._time_s) == self._time_s:
                 return stop
             if failed_s and (yield from self._recover(failed_s)) is not None:
@@ -138,6 +141,15 @@ class Follower(Stepper):
                 self.flush()
         self._time_s = end_s
         return None
+
+    def _lasting_limit(self) -> int | None:
+        stop = self._watch.met(self.row)
+        if stop is None:
+            self._clear_s = None
+            return None
+        if self._clear_s is None:
+            self._clear_s = self._before.item(TIME)
+        return stop if self._time_s - self._clear_s >= _SPIKE_S else None
 
     def _coast(self, end_s: float) -> Generator[float, tuple[bool, float], float]:
         """Take steps until the points need a look. Returns the length of one that met a fold."""
@@ -186,6 +198,8 @@ class Follower(Stepper):
 
     def _horizon_s(self) -> float:
         """How far the last two points allow us to go without another look."""
+        if self._clear_s is not None:
+            return _SPIKE_S / 2
         row, before = self._row, self._before
         last_s = row.item(TIME) - before.item(TIME)
         moved_V = abs(row.item(VOLTAGE) - before.item(VOLTAGE)) / self._job.pack.series
