@@ -101,7 +101,9 @@ def against_textbook():
     commands, ends_V = [], []
     with tempfile.TemporaryDirectory() as folder:
         ours = lfp.export(pack, folder)[0].read_text()
-        theirs = re.sub(r"(?s)\.subckt.*?\.ends \w+", lambda _: textbook_cell(), ours, count=1)
+        theirs = re.sub(
+            r"(?s)\.subckt \w+_cell .*?\.ends \w+", lambda _: textbook_cell(), ours, count=1
+        )
         for name, library in (("ours.cir", ours), ("theirs.cir", theirs)):
             Path(folder, name).write_text(library + bench)
             commands.append(["ngspice", "-b", f"{folder}/{name}"])

@@ -1,6 +1,6 @@
 """Runs every benchmark and prints the tables of docs/benchmarks.md. Takes about 35 minutes.
 
-Usage: python benchmarks/run.py [speed] [cells] [growth] [other]
+Usage: python benchmarks/run.py [speed] [cells] [growth] [converter] [other]
 
 Each peer is installed into an environment of its own under benchmarks/.peers, and the first
 release is unpacked there from git.
@@ -15,6 +15,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import converter
 import extras
 from workloads import CIRCUITS, RELEASE, ROOT, gap_mV
 
@@ -183,6 +184,14 @@ def circuits():
         yield f"The {name} circuit over the ngspice program", words, "3x", ours_s <= 3 * theirs_s
 
 
+def in_a_converter():
+    heading("Measurement", "Result", "Target")
+    for name, result, target, is_met in itertools.chain(
+        converter.over_an_ideal_source(), converter.over_the_program()
+    ):
+        row(name, result, f"{target}, {verdict(is_met)}")
+
+
 def other():
     heading("Measurement", "Result", "Target")
     for name, result, target, is_met in itertools.chain(
@@ -200,6 +209,12 @@ def other():
 
 if __name__ == "__main__":
     print(f"{platform.platform()}, {os.cpu_count()} cores, Python {platform.python_version()}")
-    parts = {"speed": speed, "cells": cells, "growth": growth, "other": other}
+    parts = {
+        "speed": speed,
+        "cells": cells,
+        "growth": growth,
+        "converter": in_a_converter,
+        "other": other,
+    }
     for part in sys.argv[1:] or parts:
         parts[part]()

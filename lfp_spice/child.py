@@ -13,7 +13,7 @@ import sys
 import tempfile
 import traceback
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, Any, NoReturn
 
 
 class Channel:
@@ -37,29 +37,36 @@ class Channel:
             raise EOFError from None
 
 
+def _become(module: str, streams: list[int], cwd: str, env: dict[str, str]) -> NoReturn:
+    """In a fork: run the module as if it had been started with these standard streams."""
+    try:
+        for target, descriptor in enumerate(streams):
+            os.dup2(descriptor, target)
+        os.chdir(cwd)
+        os.environ.update(env)
+        importlib.import_module(module).main()
+    except BaseException:
+        traceback.print_exc()
+    finally:
+        os._exit(0)
+
+
 class _Copy:
     """Stands in for `Popen`: a fork runs the module's `main`, and need not import all again."""
 
     def __init__(self, module: str, stderr: IO[bytes], cwd: str, env: dict[str, str]) -> None:
-        (its_in, our_out), (our_in, its_out) = os.pipe(), os.pipe()
+        its_in, our_out = os.pipe()
+        our_in, its_out = os.pipe()
         self._status: int | None = None
         self._pid = os.fork()
-        if not self._pid:
-            try:
-                for target, descriptor in enumerate((its_in, its_out, stderr.fileno())):
-                    os.dup2(descriptor, target)
-                os.close(our_out)  # or it would never learn that the parent is gone
-                os.close(our_in)
-                os.chdir(cwd)
-                os.environ.update(env)
-                importlib.import_module(module).main()
-            except BaseException:
-                traceback.print_exc()
-            finally:
-                os._exit(0)
+        if self._pid == 0:
+            os.close(our_out)  # or it would never learn that the parent is gone
+            os.close(our_in)
+            _become(module, [its_in, its_out, stderr.fileno()], cwd, env)
         os.close(its_in)
         os.close(its_out)
-        self.stdin, self.stdout = os.fdopen(our_out, "wb"), os.fdopen(our_in, "rb")
+        self.stdin = os.fdopen(our_out, "wb")
+        self.stdout = os.fdopen(our_in, "rb")
 
     def poll(self) -> int | None:
         if self._status is None and os.waitpid(self._pid, os.WNOHANG)[0]:

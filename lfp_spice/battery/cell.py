@@ -7,7 +7,6 @@ import numpy as np
 from msgspec import Meta
 
 from lfp_spice.battery.curve import Curve
-from lfp_spice.battery.ends import END_SOC
 from lfp_spice.errors import InputError
 from lfp_spice.files.toml import Record
 
@@ -27,6 +26,7 @@ MONTH_S = 30 * 86400.0
 DRAIN_FADE_SOC = 0.01  # self-discharge fades out below this, so that it cannot reverse a cell
 HYSTERESIS_TAPER = 0.1  # h slows to a halt over this last stretch before -1 or 1
 LAG_LINEAR_C_RATE = 0.1  # below about this rate, a lag is in proportion to the current
+END_CORNERS_SOC = (-0.044, 0.0, 1.0, 1.07)  # of the assumed ends, for choosing time steps alone
 _CLEAR_RISE, _ABSURD_RISE = 3, 20  # R0 over its least; a real cell's at most doubles above 20 % SOC
 
 
@@ -91,7 +91,8 @@ class _Common(Record, frozen=True, kw_only=True):
     @property
     def soc_bends(self) -> list[float]:
         """Every SOC at which some table has a corner."""
-        return sorted({*END_SOC, *(soc for curve in self.curves().values() for soc in curve.soc)})
+        own = [soc for curve in self.curves().values() for soc in curve.soc]
+        return sorted({*END_CORNERS_SOC, *own})
 
 
 class RCPair(Record, frozen=True, kw_only=True):

@@ -153,6 +153,11 @@ class Pack:
         return bool(self.has_spread or self.cells or self.faults)
 
     @property
+    def has_equal_cells(self) -> bool:
+        """Nothing in the pack itself tells its cells apart. Heat does not flow between equals."""
+        return not (self.is_uneven or (self.busbar_ohm and self.parallel > 1))
+
+    @property
     def has_spread(self) -> bool:
         return self.spread != Spread(seed=self.seed)
 

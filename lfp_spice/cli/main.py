@@ -10,7 +10,6 @@ from typing import Any, NoReturn
 import click
 
 from lfp_spice.cli import modelling, simulating
-from lfp_spice.engines.ngspice import pool
 from lfp_spice.errors import InputError, ModelWarning, SimulationError
 
 BAD_INPUT, FAILED, INTERRUPTED = 2, 3, 130
@@ -63,12 +62,12 @@ def _users_traceback(error: Exception) -> str:
 
 
 def main(arguments: list[str] | None = None) -> None:
-    if arguments is None and sys.argv[1:2] in (["run"], ["check"]) and "reference" not in sys.argv:
-        pool.start_early()
+    """Without `arguments` it is the whole program, and no code of anyone else's has run."""
+    is_whole_program = arguments is None
     with warnings.catch_warnings(action="always", category=ModelWarning):
         warnings.showwarning = _show_warning
         try:
-            cli(arguments, prog_name="lfp-spice", standalone_mode=False)
+            cli(arguments, prog_name="lfp-spice", standalone_mode=False, obj=is_whole_program)
         except click.ClickException as error:
             error.show()
             sys.exit(BAD_INPUT)

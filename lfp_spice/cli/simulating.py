@@ -10,6 +10,7 @@ import click
 import lfp_spice as lfp
 from lfp_spice.cli import options, reports
 from lfp_spice.cli.progress import progress_bar
+from lfp_spice.engines.ngspice import pool
 from lfp_spice.files.table_output import require_table_format
 from lfp_spice.files.writing import require_distinct
 from lfp_spice.protocol.file import parse_protocol
@@ -40,6 +41,13 @@ def _prepare(
     require_distinct([output, plot, given.get("save_deck")], inputs)
     require_table_format(output or "")
     return options.make_pack(cell, pack, given.pop("seed")), protocol
+
+
+def _start_ngspice_early(engine: str | None) -> None:
+    """It then loads while the input is read. That takes a fork, which only a whole program may."""
+    is_whole_program = click.get_current_context().obj
+    if is_whole_program and engine != "reference":
+        pool.start_early()
 
 
 @contextmanager
@@ -83,9 +91,11 @@ def run(
     lfp-spice run lfp-18ah @protocol.txt --soc 50% --pack 16s4p -o run.csv
     lfp-spice run 100Ah --pack 4s1p --soc 50% --circuit buck.net --replace V1 -o run.raw
     """
+    _start_ngspice_early(given["engine"])
     pack, protocol = _prepare(cell, steps, given, output, plot)
     with _keeping_rows(output, per_cell), progress_bar() as progress:
-        keep_cells = per_cell or bool(plot) or show
+        may_differ = not pack.has_equal_cells or bool(given["circuit"] or given["controller"])
+        keep_cells = per_cell or (bool(plot or show) and may_differ)
         result = lfp.simulate(pack, protocol, per_cell=keep_cells, progress=progress, **given)
     if output:
         result.to_csv(output, per_cell)
@@ -133,6 +143,7 @@ def check(
     **given: Any,
 ) -> None:
     """Simulate in ngspice and the reference solver, and compare. Exits 1 if they differ."""
+    _start_ngspice_early("ngspice")
     pack, protocol = _prepare(cell, steps, given, output, plot)
     tolerances = lfp.Tolerances(
         voltage_V=given.pop("tol_voltage") / 1e3,

@@ -5,7 +5,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from lfp_spice.arrays import Array
-from lfp_spice.battery.pack import Pack
+from lfp_spice.battery.cell import Cell
 from lfp_spice.engines.layout import TIME, Layout
 
 _BATCH_VALUES = 5000  # rows that come one by one are looked at together
@@ -19,8 +19,7 @@ class Bound(NamedTuple):
     slack: float  # a cell that is held at the limit has not passed it
 
 
-def cell_bounds(pack: Pack) -> list[Bound]:
-    cell, layout = pack.cell, Layout(pack.size)
+def cell_bounds(cell: Cell, layout: Layout) -> list[Bound]:
     bounds = [
         Bound("low voltage", layout.voltage, -1, cell.min_voltage_V, 1e-4),
         Bound("high voltage", layout.voltage, 1, cell.max_voltage_V, 1e-4),
@@ -35,11 +34,11 @@ def cell_bounds(pack: Pack) -> list[Bound]:
 class Extremes:
     """Fed with the rows at a solver's own points, in order."""
 
-    def __init__(self, pack: Pack, width: int) -> None:
+    def __init__(self, cell: Cell, layout: Layout, width: int) -> None:
         self.low, self.high = np.full(width, np.inf), np.full(width, -np.inf)
         self.passed_s = {side: np.full(width, np.nan) for side in (-1, 1)}
         self._ahead = {side: np.full(width, side * np.inf) for side in (-1, 1)}  # not yet passed
-        for bound in cell_bounds(pack):
+        for bound in cell_bounds(cell, layout):
             self._ahead[bound.side][bound.columns] = bound.limit + bound.side * bound.slack
         self._step_start_s = 0.0
         self._last: Array | None = None

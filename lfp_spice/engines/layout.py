@@ -1,6 +1,9 @@
 """Where each value stands in a row, which is how both engines report an instant."""
 
+import numpy as np
+
 from lfp_spice.arrays import Array
+from lfp_spice.battery.start import Start
 
 # A row holds these pack values, then the blocks of `Layout`.
 # Time (s), charge (Ah) and energy (Wh) count from the start of the step.
@@ -10,16 +13,31 @@ VALUES_PER_LEG = 1_000_000
 
 
 class Layout:
-    """Where each cell's values, and the circuit's probes, stand in a row."""
+    """Where each cell's values stand in a row. A circuit's signals follow them.
 
-    def __init__(self, cells: int, probes: int = 0) -> None:
-        starts = [ENERGY + 1 + block * cells for block in range(6)]
-        self.voltage, self.current, self.soc, self.temperature, self.ocv = (
-            slice(start, start + cells) for start in starts[:5]
-        )
-        self.width = starts[5] + probes
-        self.probes = slice(starts[5], self.width)
+    Of equal cells, one stands for all.
+    """
+
+    def __init__(self, start: Start) -> None:
+        self.cells = start.solved_cells
+        self.soc_weights = np.ones(1) if start.is_lumped else start.pack.soc_weights
+        self.voltage = self._block(0)
+        self.current = self._block(1)
+        self.soc = self._block(2)
+        self.temperature = self._block(3)
+        self.ocv = self._block(4)
+        self.width = self.ocv.stop
         self.rows_per_leg = max(1, VALUES_PER_LEG // self.width)
+        self._shape = start.pack.series, start.pack.parallel
+
+    def by_cell(self, values: Array) -> Array:
+        """A copy, with the last axis as the pack's (series, parallel)."""
+        copies = self._shape[0] * self._shape[1] // self.cells
+        return values.repeat(copies, axis=-1).reshape(*values.shape[:-1], *self._shape)
+
+    def _block(self, number: int) -> slice:
+        first = ENERGY + 1 + number * self.cells
+        return slice(first, first + self.cells)
 
 
 def moved(a: Array, b: Array) -> tuple[Array, Array]:

@@ -1,10 +1,8 @@
 """The one table reader: finds the header by its titles and returns columns in SI units."""
 
-import csv
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
 
 import numpy as np
 
@@ -14,9 +12,9 @@ from lfp_spice.files import values
 from lfp_spice.files.grid import Grid, grids
 from lfp_spice.files.headers import COUNTERS, UNITS, Title, best_columns, parse_title, plain_unit
 from lfp_spice.files.instruments import UNKNOWN, Instrument
+from lfp_spice.files.rows import Header, Rows
 from lfp_spice.files.text import PathLike
 
-MAX_ROWS = 10_000_000
 _SI = {"time": "s", "current": "A", "voltage": "V", "power": "W", "temperature": "degC"}
 _SI["ambient"] = "degC"
 _DATE_NUMBERS = (  # the range of the first value, its unit in seconds, and its name
@@ -58,20 +56,9 @@ class Table:
         self.notes[self.notes.index(self.unitless.pop(quantity))] = note
 
 
-class _Header(NamedTuple):
-    row: int
-    cells: list[str]
-    position: dict[str, int]
-    units: dict[str, str]
-    data_row: int
-    indent: int  # Neware nests records under steps under cycles, each a column further in
-
-
 def read_table(path: PathLike, request: Request) -> Table:
-    texts: dict[str, list[str]] = {}
-    lines: list[int] = []
-    notes: list[str] = []
-    first: tuple[Grid, _Header] | None = None
+    rows = Rows(path)
+    first: tuple[Grid, Header] | None = None
     seen: list[list[str]] = []
     for grid in grids(path):
         header = _find_header(grid, request, path)
@@ -79,22 +66,22 @@ def read_table(path: PathLike, request: Request) -> Table:
             seen += grid.head
         elif first is None or header.cells == first[1].cells:  # a long test spans several sheets
             first = first or (grid, header)
-            _collect(grid, header, path, texts, lines, notes)
+            rows.collect(grid, header)
             if grid.separator:
                 break
     if first is None:
         raise _no_header(path, request, seen)
     grid, header = first
-    if not lines:
+    if not rows.lines:
         raise InputError(f"{path}: there are no rows under the header. Export the data again.")
     titles = {quantity: header.cells[i].strip("#~ ") for quantity, i in header.position.items()}
-    table = Table(path, np.array(lines), titles, notes=notes)
+    table = Table(path, np.array(rows.lines), titles, notes=rows.notes)
     table.instrument = grid.instrument
     table.above = "\n".join(map(",".join, grid.head[: header.row]))
     others = (cell for i, cell in enumerate(header.cells) if i not in header.position.values())
     table.unread = [title for cell in others if (title := cell.strip("#~ "))]
     try:
-        _convert(table, texts, header, grid.separator, request)
+        _convert(table, rows.texts, header, grid.separator, request)
     except values.BadValueError as bad:
         raise table.error(bad.row, bad.problem) from None
     return table
@@ -108,7 +95,7 @@ def _matches(cells: list[str], titles: list[Title], quantity: str, request: Requ
     ]
 
 
-def _find_header(grid: Grid, request: Request, path: PathLike) -> _Header | None:
+def _find_header(grid: Grid, request: Request, path: PathLike) -> Header | None:
     for row, cells in enumerate(grid.head):
         if len(cells) < len(request.required) or _is_data(cells):
             continue
@@ -147,7 +134,7 @@ def _indent(cells: list[str]) -> int:
     return next((i for i, cell in enumerate(cells) if cell.strip()), 0)
 
 
-def _describe(grid: Grid, row: int, titles: list[Title], index: dict[str, int]) -> _Header:
+def _describe(grid: Grid, row: int, titles: list[Title], index: dict[str, int]) -> Header:
     cells = grid.head[row]
     units = {quantity: titles[i].unit for quantity, i in index.items()}
     below_row, below = _next_filled(grid.head, row)
@@ -158,62 +145,11 @@ def _describe(grid: Grid, row: int, titles: list[Title], index: dict[str, int]) 
     above = grid.head[row - 1] if row else []
     nested = _indent(above) == _indent(cells) - 1 and "step" in "".join(above).lower()
     data_row = (below_row if has_unit_row else row) + 1
-    return _Header(row, cells, index, units, data_row, _indent(cells) if nested else 0)
-
-
-def _collect(
-    grid: Grid,
-    header: _Header,
-    path: PathLike,
-    texts: dict[str, list[str]],
-    lines: list[int],
-    notes: list[str],
-) -> None:
-    """Append the wanted cells of each data row to `texts`, and its number to `lines`."""
-    targets = [
-        (texts.setdefault(quantity, []).append, i) for quantity, i in header.position.items()
-    ]
-    width, indent, time = len(header.cells), header.indent, header.position["time"]
-    while not header.cells[width - 1].strip():
-        width -= 1
-    first_line = header.data_row + grid.first_line
-    is_flat = not indent and max(header.position.values()) < width
-    if is_flat and (plain := grid.plain_cells(header.data_row, width, MAX_ROWS - len(lines))):
-        for quantity, i in header.position.items():
-            texts[quantity] += plain[i::width]
-        lines += range(first_line, first_line + len(plain) // width)
-        return
-    short_lines, line = [], first_line - 1
-    try:
-        for line, cells in enumerate(grid.rows_from(header.data_row), first_line):
-            if len(cells) != width or indent or not cells[time].strip() or "#" in cells[0]:
-                text = "".join(cells).strip()
-                is_comment = text.startswith("#") and not text[1:2].isupper()
-                if not text or is_comment or any(cells[:indent]):
-                    continue
-                if grid.separator and "".join(cells[len(header.cells) :]).strip():
-                    raise InputError(
-                        f"{path}, line {line}: {len(cells)} values under {width} titles. If the "
-                        "numbers hold a decimal comma or a thousands separator, save them plain."
-                    )
-                if len(cells) < width:
-                    short_lines.append(line)
-                    cells = cells + [""] * width
-            for append, i in targets:
-                append(cells[i])
-            lines.append(line)
-            if len(lines) > MAX_ROWS:
-                raise InputError(f"{path}: over the limit of {MAX_ROWS:,} rows. Split or thin it.")
-    except csv.Error as error:
-        raise InputError(f"{path}, line {line + 1}: {error}. Look for an open quote.") from None
-    if grid.separator and "voltage" in texts and len(lines) > 1 and short_lines == lines[-1:]:
-        notes.append(f"line {lines.pop()} is cut short and was left out")
-        for column in texts.values():
-            column.pop()
+    return Header(row, cells, index, units, data_row, _indent(cells) if nested else 0)
 
 
 def _convert(
-    table: Table, texts: dict[str, list[str]], header: _Header, separator: str, request: Request
+    table: Table, texts: dict[str, list[str]], header: Header, separator: str, request: Request
 ) -> None:
     for name in texts.keys() & {"mode", "clock"}:
         table.columns[name] = np.array(texts.pop(name))

@@ -10,7 +10,8 @@ from numpy.typing import ArrayLike
 from lfp_spice.arrays import Array
 from lfp_spice.battery.cell import COLDEST_C, HOTTEST_C
 from lfp_spice.errors import InputError, warn
-from lfp_spice.files.table import MAX_ROWS, Request, read_table
+from lfp_spice.files.rows import MAX_ROWS
+from lfp_spice.files.table import Request, read_table
 from lfp_spice.files.text import PathLike
 from lfp_spice.protocol.amounts import checked_duration_s
 from lfp_spice.protocol.step import Mode, Profile, Step

@@ -5,7 +5,6 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from lfp_spice.battery.cell import Cell, TheveninCell
-from lfp_spice.battery.pack import Pack
 from lfp_spice.battery.start import Start
 from lfp_spice.engines.extremes import Extremes
 from lfp_spice.engines.layout import Layout
@@ -39,9 +38,12 @@ def about_start(start: Start) -> Iterator[str]:
 
 
 def about_run(
-    pack: Pack, extremes: Extremes, steps: Sequence[StepResult], ambients_C: tuple[float, float]
+    cell: Cell,
+    layout: Layout,
+    extremes: Extremes,
+    steps: Sequence[StepResult],
+    ambients_C: tuple[float, float],
 ) -> Iterator[str]:
-    cell, layout = pack.cell, Layout(pack.size)
     low, high = extremes.low[layout.soc].min(), extremes.high[layout.soc].max()
     if sentences := list(_about_soc(cell, low, high)):
         yield " ".join(sentences)

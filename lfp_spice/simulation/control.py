@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from lfp_spice.arrays import Array
-from lfp_spice.battery.pack import Pack
+from lfp_spice.battery.start import Start
 from lfp_spice.engines.layout import CURRENT, SOC, VOLTAGE, Layout
 from lfp_spice.errors import InputError, SimulationError, suggest
 from lfp_spice.files.text import PathLike, read_text
@@ -32,8 +32,8 @@ class Reading:
         self.soc: float = row.item(SOC)
         self.voltage_V: float = row.item(VOLTAGE)
         self.current_A: float = row.item(CURRENT)
-        cells = row[loop.layout.voltage.start : loop.layout.temperature.stop].reshape(loop.shape)
-        cells = cells.copy()  # the controller may add noise in place
+        layout = loop.layout
+        cells = layout.by_cell(row[layout.voltage.start : layout.temperature.stop].reshape(4, -1))
         self.cell_voltage_V: Array = cells[0]
         self.cell_current_A: Array = cells[1]
         self.cell_soc: Array = cells[2]
@@ -89,11 +89,12 @@ class ControlLoop:
         self,
         controller: Controller | None,
         period_s: float,
-        pack: Pack,
+        start: Start,
         sources: Sequence[str] = (),
         signals: Sequence[str] = (),
     ) -> None:
-        self.layout, self.shape = Layout(pack.size), (4, pack.series, pack.parallel)
+        pack = start.pack
+        self.layout = Layout(start)
         self.node_columns = {"v(pos)": VOLTAGE}
         self.node_columns |= {s.lower(): self.layout.width + i for i, s in enumerate(signals) if s}
         self.demand: Demand | None = None

@@ -3,7 +3,7 @@
 import collections
 from collections.abc import Sequence
 
-from lfp_spice.battery.pack import Pack
+from lfp_spice.battery.start import Start
 from lfp_spice.protocol.step import Step
 from lfp_spice.simulation.schedule import expected_s, soc_swing
 
@@ -20,12 +20,15 @@ _CONTROL_S = 250e-6
 _SET_UP_S = 3e-6  # times the square of the cells
 
 
-def is_slow_in_ngspice(pack: Pack, steps: Sequence[Step], control_period_s: float | None) -> bool:
-    factor, points, calls = _HEAT_FACTOR if pack.cell.thermal else 1, 0.0, 0.0
+def is_slow_in_ngspice(start: Start, steps: Sequence[Step], control_period_s: float | None) -> bool:
+    pack = start.pack
+    cells = start.solved_cells
+    factor = _HEAT_FACTOR if pack.cell.thermal else 1
+    points = calls = 0.0
     for step, count in collections.Counter(steps).items():
         rows = len(step.profile.time_s) if step.profile else 0
         across = _POINTS_A_DISCHARGE * soc_swing(step, pack)
         points += count * (_POINTS_A_STEP + across + factor * rows)
         calls += count * expected_s(step, pack) / control_period_s if control_period_s else 0
-    point_s = _POINT_S * (1 + pack.size * factor / 2)
-    return (points + calls) * point_s + calls * _CONTROL_S + _SET_UP_S * pack.size**2 > _LONG_S
+    point_s = _POINT_S * (1 + cells * factor / 2)
+    return (points + calls) * point_s + calls * _CONTROL_S + _SET_UP_S * cells**2 > _LONG_S

@@ -6,6 +6,7 @@ import numpy as np
 
 from lfp_spice.battery.pack import Pack
 from lfp_spice.engines.extremes import Extremes, cell_bounds
+from lfp_spice.engines.layout import Layout
 
 
 @dataclass(frozen=True)
@@ -19,12 +20,12 @@ class Excursion:
     furthest: float
 
 
-def excursions(pack: Pack, extremes: Extremes) -> tuple[Excursion, ...]:
+def excursions(pack: Pack, layout: Layout, extremes: Extremes) -> tuple[Excursion, ...]:
     """In order of time."""
     found = []
-    for reason, columns, side, limit, _ in cell_bounds(pack):
-        at_s = extremes.passed_s[side][columns]
-        furthest = (extremes.high if side > 0 else extremes.low)[columns]
+    for reason, columns, side, limit, _ in cell_bounds(pack.cell, layout):
+        at_s = layout.by_cell(extremes.passed_s[side][columns])
+        furthest = layout.by_cell((extremes.high if side > 0 else extremes.low)[columns])
         found += [
             Excursion(pack.cell_name(i), reason, at_s.item(i), limit, furthest.item(i))
             for i in np.flatnonzero(~np.isnan(at_s)).tolist()

@@ -41,13 +41,15 @@ def require_ends(steps: Sequence[Step]) -> None:
 
 
 def step_limits(
-    step: Step, pack: Pack, first: Array, guard: Guard, may_hold: bool = False
+    step: Step, pack: Pack, layout: Layout, first: Array, guard: Guard, may_hold: bool
 ) -> tuple[Limit, ...]:
     """The limits of a step whose first row is `first`. Of two met together, the earlier counts."""
-    layout, cell = Layout(pack.size), pack.cell
+    cell = pack.cell
     slack_V = _HOLD_SLACK_V if step.mode is Mode.SOURCE else 0.0
     idle_A = _IDLE_C_RATE * pack.rated_Ah
-    limits = [limit for c in step.conditions for limit in _until(c, step, pack, first, slack_V)]
+    limits: list[Limit] = []
+    for condition in step.conditions:
+        limits += _until(condition, step, pack, layout, first, slack_V)
     if guard is Guard.NONE:
         return tuple(limits)
     limits += [
@@ -77,9 +79,10 @@ def step_limits(
 
 
 def _until(
-    condition: Condition, step: Step, pack: Pack, first: Array, slack_V: float
+    condition: Condition, step: Step, pack: Pack, layout: Layout, first: Array, slack_V: float
 ) -> Iterator[Limit]:
-    layout, quantity, side = Layout(pack.size), condition.quantity, condition.side
+    quantity = condition.quantity
+    side = condition.side
     value = condition.value * (pack.rated_Ah if condition.c_rate else 1)
 
     def limit(columns: int | slice, threshold: float, side: int, resolution: float) -> Limit:

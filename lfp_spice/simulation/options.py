@@ -1,9 +1,8 @@
 """A run's options: one record, made and checked once from a public function's keywords."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, Self
 
 from lfp_spice.arrays import Array
 from lfp_spice.battery.start import Start
@@ -15,19 +14,12 @@ from lfp_spice.protocol.amounts import checked_duration_s
 from lfp_spice.protocol.step import Step
 from lfp_spice.simulation.control import Controller
 from lfp_spice.simulation.limits import Guard
-from lfp_spice.simulation.start import make_start
 from lfp_spice.spice.circuit.attachment import Attachment
 
 Progress = Callable[[float, str], None]  # the fraction done, and a few words
 RowPlan = Callable[[Step], tuple[RowTimes, Array | None]]
 
 ENGINES = ("ngspice", "reference")
-
-_OF_START = ("soc", "ambient_C", "hysteresis", "temperature_C", "soh", "resistance_scale")
-_OF_GUARD = ("limits", "past_limits")
-_OF_CIRCUIT = ("probes", "replace", "circuit_dialect", "load_at", "state_pins", "uic")
-_AS_GIVEN = ("engine", "per_cell", "controller", "save_deck", "progress")
-_TIMES = {"period_s": "period", "control_period_s": "control period", "max_step_s": "maximum step"}
 
 
 @dataclass(frozen=True)
@@ -48,21 +40,14 @@ class Options:
     usual_step_s: float = math.inf  # a bound on the longest step that we would choose
     advises: bool = False  # the user chose the engine, and could choose the other
 
-    @classmethod
-    def of(cls, battery: Any, arguments: Mapping[str, Any]) -> Self:
-        """From a public function's `locals()`. It takes the keywords of `simulate` among them."""
-
-        def among(names: tuple[str, ...]) -> dict[str, Any]:
-            return {name: arguments[name] for name in names if name in arguments}
-
-        start, circuit = make_start(battery, **among(_OF_START)), None
-        if "circuit" in arguments:
-            circuit = Attachment.of(arguments["circuit"], **among(_OF_CIRCUIT))
-        for name, seconds in (times := among(tuple(_TIMES))).items():
+    def __post_init__(self) -> None:
+        for words, seconds in (
+            ("period", self.period_s),
+            ("control period", self.control_period_s),
+            ("maximum step", self.max_step_s),
+        ):
             if seconds is not None:
-                checked_duration_s(seconds, f"The {_TIMES[name]} of {seconds} s")
-        guard = Guard.of(**among(_OF_GUARD))
-        return cls(start, guard=guard, circuit=circuit, **times, **among(_AS_GIVEN))
+                checked_duration_s(seconds, f"The {words} of {seconds} s")
 
     def chosen_engine(self) -> str:
         needs_ngspice = self.circuit or self.save_deck

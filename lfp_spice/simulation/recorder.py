@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from lfp_spice.arrays import Array
-from lfp_spice.battery.pack import Pack
+from lfp_spice.battery.start import Start
 from lfp_spice.engines.layout import CURRENT, SOC, TIME, VOLTAGE, Layout
 from lfp_spice.simulation.result import CellStatistics, CellTraces, Result, StepResult
 from lfp_spice.simulation.thinning import Thinning
@@ -20,19 +20,20 @@ _SUMS = 6  # time, current, voltage, SOC, OCV and temperature come before the pr
 
 class Recorder:
     def __init__(
-        self, pack: Pack, engine: str, per_cell: bool, probes: Sequence[str], thins: bool = False
+        self, start: Start, engine: str, per_cell: bool, probes: Sequence[str], thins: bool = False
     ) -> None:
-        self.pack, self.layout = pack, Layout(pack.size)
+        self.pack = start.pack
+        self.layout = Layout(start)
         self.count = 0
         self.steps: list[StepResult] = []
         self._engine, self._probes = engine, probes
-        self._per_cell = per_cell or pack.size == 1
+        self._per_cell = per_cell or self.pack.size == 1
         self._waiting: list[Array] = []  # a controller delivers rows one by one
         self._waiting_rows = 0
         self._kept: list[list[Array]] = []
         self._step_ends: list[int] = []
         self._shown_s: dict[int, Array] = {}
-        width = _SUMS + len(probes) + 4 * pack.size * self._per_cell
+        width = _SUMS + len(probes) + 4 * self.pack.size * self._per_cell
         self._most_rows = min(MAX_SOLVED_ROWS, MAX_SOLVED_VALUES // width) if thins else math.inf
         self._whole_from_s: float | None = None  # once earlier rows are thinned
 
@@ -66,9 +67,9 @@ class Recorder:
         rows, layout = np.concatenate(self._waiting), self.layout
         self._waiting, self._waiting_rows = [], 0
         columns = [rows[:, column] for column in (TIME, CURRENT, VOLTAGE, SOC)]
-        columns.append(rows[:, layout.ocv].sum(axis=1) / self.pack.parallel)
+        columns.append(rows[:, layout.ocv].mean(axis=1) * self.pack.series)
         columns.append(rows[:, layout.temperature].max(axis=1))
-        columns += [rows[:, layout.probes.start + i] for i in range(len(self._probes))]
+        columns += [rows[:, layout.width + i] for i in range(len(self._probes))]
         if self._per_cell:
             blocks = (layout.current, layout.voltage, layout.soc, layout.temperature)
             columns += [rows[:, block] for block in blocks]
@@ -121,9 +122,9 @@ class Recorder:
             time_s[first:end] += start_s
             step[first:end] = index + 1
             first, start_s = end, time_s[end - 1]
-        shape, layout = (self.pack.series, self.pack.parallel), self.layout
+        layout = self.layout
         probes_end = _SUMS + len(self._probes)
-        traces = [column.reshape(-1, *shape) for column in columns[probes_end:]]
+        traces = [layout.by_cell(columns.pop(probes_end)) for _ in range(len(columns) - probes_end)]
         return Result(
             self.pack,
             self._engine,
@@ -136,10 +137,10 @@ class Recorder:
             temperature_C=columns[5],
             steps=tuple(self.steps),
             cell_statistics=CellStatistics(
-                np.maximum(-low, high)[layout.current].reshape(shape),
-                low[layout.voltage].reshape(shape).copy(),
-                high[layout.temperature].reshape(shape).copy(),
-                last[layout.soc].reshape(shape).copy(),
+                layout.by_cell(np.maximum(-low, high)[layout.current]),
+                layout.by_cell(low[layout.voltage]),
+                layout.by_cell(high[layout.temperature]),
+                layout.by_cell(last[layout.soc]),
             ),
             probes=dict(zip(self._probes, columns[_SUMS:probes_end], strict=True)),
             warnings=tuple(warnings),

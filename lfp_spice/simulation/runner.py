@@ -8,7 +8,7 @@ import numpy as np
 
 from lfp_spice.arrays import Array, since
 from lfp_spice.battery.start import Start
-from lfp_spice.engines.contract import POWER_LIMIT, Engine, Leg, Limit, Order
+from lfp_spice.engines.contract import POWER_LIMIT, Engine, Leg, Limit, Load, Order
 from lfp_spice.engines.layout import CHARGE, ENERGY, SOC, TIME, VOLTAGE
 from lfp_spice.engines.row_times import RowTimes
 from lfp_spice.protocol.step import Mode, Step
@@ -63,44 +63,52 @@ class Runner:
         switches = switches | self._faults.strike(self._time_s(0.0))
         load = self.cycler.load(0.0, self._override)
         self._leg = self._advance(Order(0.0, rows, load, (), switches or None))
-        self._limits = step_limits(step, self._pack, self._leg.now, self._guard, may_hold)
+        layout = self.recorder.layout
+        self._limits = step_limits(step, self._pack, layout, self._leg.now, self._guard, may_hold)
         self._watched: tuple[Limit, ...] = ()
+        self._is_changed = False  # the step's own load is
+        self._new_load: Load | None = None  # which the engine has not yet been given
+        self._switches: dict[str, float] = {}  # nor these
 
-    def march(
-        self, end_s: float, is_changed: bool = False, switches: dict[str, float] | None = None
-    ) -> Ending | None:
+    def change(self, step: Step, switches: dict[str, float]) -> None:
+        """Go on with another load or other settings, within the same step of the result."""
+        self._switches = switches
+        if step != self.step:
+            self.step = step
+            self.cycler.take(step)
+            self._is_changed = True
+
+    def march(self, end_s: float) -> Ending | None:
         """Go on until this time in the step. Returns what ended it sooner, if anything did."""
-        control, cycler, switches = self.control, self.cycler, switches or {}
-        grace_s = _GRACE_S + (control.period_s if control.controller else 0)
-        ending = self._ending(self._leg)
-        if ending and self._curtails(ending):
-            ending = None
+        ending = self._uncurtailed_ending()
         while not ending and self.reached_s < end_s:
-            now_s, before = self.reached_s, self._override
-            switches = switches | self._attend(now_s)
-            if control.ends_step:
-                ending, control.ends_step = Ending("controller", "ended by the controller"), False
-            elif self._faults.breaker is not None and self._is_cut_by_fault():
-                ending = Ending("open circuit", "open circuit", self._faults.breaker)
-            override = self._override
-            is_changed = is_changed or override != before or now_s >= cycler.due_s(override)
-            load = cycler.load(now_s, override) if is_changed else None
-            is_waiting = bool(self.cut_off) and now_s < grace_s
-            until_s = self._soonest_s(
-                min(end_s, cycler.due_s(override), grace_s if is_waiting else end_s)
-            )
-            limits = () if ending else self._limits + (() if is_waiting else self.cut_off)
-            news = None if limits == self._watched else limits
-            self._watched, from_V = limits, self._leg.now[VOLTAGE]
-            order = Order(now_s if ending else until_s, None, load, news, switches or None)
-            leg = self._leg = self._advance(order)
-            self.reached_s = order.end_s if leg.stop is None else max(now_s, leg.now.item(TIME))
-            is_changed, switches = False, {}
-            if cycler.curtailer and not override:
-                cycler.curtailer.account(now_s, self.reached_s, (from_V + leg.now[VOLTAGE]) / 2)
-            if not ending and (ending := self._ending(leg)) and self._curtails(ending):
-                ending = None
+            ending = self._attend()
+            if ending:  # the last row still shows what the controller and the faults have set
+                self._go(self.reached_s, ())
+            elif self.cut_off and self.reached_s < self._grace_s:
+                self._go(self._next_duty_s(min(end_s, self._grace_s)), self._limits)
+            else:
+                self._go(self._next_duty_s(end_s), self._limits + self.cut_off)
+            ending = ending or self._uncurtailed_ending()
         return ending
+
+    def _go(self, until_s: float, limits: tuple[Limit, ...]) -> None:
+        """Give the engine one order, with whatever has changed since the last."""
+        from_s = self.reached_s
+        from_V = self._leg.now[VOLTAGE]
+        order = Order(
+            until_s,
+            load=self._new_load,
+            limits=None if limits == self._watched else limits,
+            switches=self._switches or None,
+        )
+        self._watched = limits
+        self._switches = {}
+        leg = self._advance(order)
+        self._leg = leg
+        self.reached_s = until_s if leg.stop is None else max(from_s, leg.now.item(TIME))
+        if self.cycler.curtailer and not self._override:
+            self.cycler.curtailer.account(from_s, self.reached_s, (from_V + leg.now[VOLTAGE]) / 2)
 
     def finish(self, ending: Ending | None, shown_s: Array | None = None) -> None:
         step, row, curtailer = self.step, self._leg.now, self.cycler.curtailer
@@ -140,23 +148,50 @@ class Runner:
         time_s = self.step_start_s + step_s
         return time_s + 1e-12 * (time_s + self.control.period_s)
 
-    def _attend(self, now_s: float) -> dict[str, float]:
-        """Call the controller and let faults strike, if they are due. Returns the switches."""
-        switches, time_s = {}, self._time_s(now_s)
-        if self.control.next_s <= time_s:
-            self.in_controller = True
-            switches, self.in_controller = self.control.call(self._leg.now), False
-        return switches | self._faults.strike(time_s)
+    @property
+    def _grace_s(self) -> float:
+        return _GRACE_S + (self.control.period_s if self.control.controller else 0)
 
-    def _soonest_s(self, end_s: float) -> float:
+    def _attend(self) -> Ending | None:
+        """Call the controller, let faults strike and plan the load, as far as each is due."""
+        control = self.control
+        time_s = self._time_s(self.reached_s)
+        before = self._override
+        if control.next_s <= time_s:
+            self.in_controller = True
+            self._switches = self._switches | control.call(self._leg.now)
+            self.in_controller = False
+        self._switches = self._switches | self._faults.strike(time_s)
+        override = self._override
+        is_due = self._is_changed or override != before
+        is_due |= self.reached_s >= self.cycler.due_s(override)
+        self._new_load = self.cycler.load(self.reached_s, override) if is_due else None
+        self._is_changed = False
+        if control.ends_step:
+            control.ends_step = False
+            return Ending("controller", "ended by the controller")
+        if self._faults.breaker is not None and self._is_cut_by_fault():
+            return Ending("open circuit", "open circuit", self._faults.breaker)
+        return None
+
+    def _next_duty_s(self, end_s: float) -> float:
+        """When there is next something to attend to, if that is before `end_s`."""
+        end_s = min(end_s, self.cycler.due_s(self._override))
         due_s = min(self.control.next_s, self._faults.next_s) - self.step_start_s
         return due_s if self._time_s(due_s) < self.step_start_s + end_s else end_s
 
-    def _curtails(self, ending: Ending) -> bool:
-        curtailer = None if self._override else self.cycler.curtailer
-        if not curtailer or ending.reason in ("condition", "cut off"):
-            return False
-        return curtailer.cut_back(self.reached_s, ending.reason)
+    def _uncurtailed_ending(self) -> Ending | None:
+        """What stopped the last leg, unless the load is cut back in answer."""
+        ending = self._ending(self._leg)
+        curtailer = self.cycler.curtailer
+        if (
+            not ending
+            or not curtailer
+            or self._override
+            or ending.reason in ("condition", "cut off")
+        ):
+            return ending
+        return None if curtailer.cut_back(self.reached_s, ending.reason) else ending
 
     def _advance(self, order: Order) -> Leg:
         for leg in self.engine.advance(order):

@@ -25,11 +25,13 @@ _VISIBLE_SHARE, _VISIBLE_FLOOR = 1e-3, 1e-6  # a smaller swing is no waveform
 class Scope:
     """Its columns are the battery's current and voltage, and then the circuit's signals."""
 
-    def __init__(self, cells: int, readout: Readout, parameters: Parameters, from_s: float) -> None:
+    def __init__(
+        self, layout: Layout, readout: Readout, parameters: Parameters, from_s: float
+    ) -> None:
         self._readout = readout
         self._parameters = parameters
         self._from_s = from_s
-        first = Layout(cells).width
+        first = layout.width
         self._columns = [TIME, CURRENT, VOLTAGE, *range(first, first + len(readout.signals))]
         self._names = ["current_A", "voltage_V", *readout.probes]
         self._waiting: list[Array] = []

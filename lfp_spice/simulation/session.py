@@ -10,7 +10,7 @@ import numpy as np
 
 from lfp_spice.engines.contract import Engine, Limit
 from lfp_spice.engines.extremes import Extremes
-from lfp_spice.engines.layout import TIME, Layout
+from lfp_spice.engines.layout import TIME
 from lfp_spice.engines.ngspice.engine import NgspiceEngine
 from lfp_spice.engines.reference.engine import ReferenceEngine
 from lfp_spice.engines.row_times import RowTimes, ends_only
@@ -37,59 +37,69 @@ class Session:
     """A `plan` of all the steps to come lets ngspice run a leaner deck."""
 
     def __init__(self, options: Options, plan: Sequence[Step] | None) -> None:
-        start = options.start
-        self._pack, self._options, self._is_planned = start.pack, options, plan is not None
+        self._pack = options.start.pack
+        self._is_planned = plan is not None
         self._is_steered = bool(options.circuit or options.controller)
-        name = options.chosen_engine()
-        self._may_advise = options.advises and name == "ngspice" and not options.circuit
-        self._schedule = self._checked_schedule(plan or ())
-        is_read = bool(options.controller) or plan is None  # someone may read nodes and set sources
-        attached = Circuit(options.circuit, start.pack, is_read) if options.circuit else None
-        sources = {step.source for step in plan or ()}
-        circuit_files = options.circuit.netlist.sources if options.circuit else ()
-        script = None if callable(options.controller) else options.controller
-        require_distinct([options.save_deck], [*circuit_files, *sources, script])
-        controller = load_controller(options.controller) if options.controller else None
-        self._notes: list[str] = []
-        self._misses: list[str] = []  # steps that did not do what was meant
         self._has_period = bool(options.period_s)
         self._longest_step_s = math.inf
+        self._notes: list[str] = []
+        self._misses: list[str] = []  # steps that did not do what was meant
+        self._is_closed = False
+        self._final: Result | None = None
+
+        name = options.chosen_engine()
+        is_read = bool(options.controller) or plan is None  # someone may read nodes and set sources
+        circuit = Circuit(options.circuit, self._pack, is_read) if options.circuit else None
+        is_tapped = bool(circuit and circuit.uses_taps) or bool(self._pack.bleed_ohm and is_read)
+        start = replace(options.start, is_tapped=is_tapped or options.start.is_tapped)
+        self._options = replace(options, start=start)
+        self._may_advise = options.advises and name == "ngspice" and not circuit
+        self._schedule = self._checked_schedule(plan or ())
+        _require_inputs_kept(options, plan or ())
+        controller = load_controller(options.controller) if options.controller else None
+
         engine: Engine
         signals: list[str] = []
         if name == "reference":
             engine = ReferenceEngine(start)
         else:
-            longest = clock.longest_step(options, self._schedule.total_s)
-            engine = NgspiceEngine(start, plan, attached, longest, is_read)
-            if options.save_deck:
-                write_text(options.save_deck, engine.deck.text)
-            engine.start()
-            self._notes += engine.notes
-            if attached:
-                self._longest_step_s = engine.longest_step_s
-                signals += [*attached.readout.signals, *[""] * bool(attached.load)]
+            engine = self._started_ngspice(plan, circuit, is_read)
+            if circuit:
+                signals += [*circuit.readout.signals, *[""] * bool(circuit.load)]
                 signals += [f"v({node})" for node in engine.nodes]
         self._notes += cautions.about_start(start)
-        settable = attached.sources if attached else ()
-        control = ControlLoop(controller, options.control_period_s, start.pack, settable, signals)
-        probes = attached.readout.probes if attached else ()
-        thins = bool(attached) and not (options.period_s or options.rows)
-        recorder = Recorder(start.pack, name, options.per_cell, probes, thins)
+        settable = circuit.sources if circuit else ()
+        control = ControlLoop(controller, options.control_period_s, start, settable, signals)
+        probes = circuit.readout.probes if circuit else ()
+        thins = bool(circuit) and not (options.period_s or options.rows)
+        recorder = Recorder(start, name, options.per_cell, probes, thins)
         self._runner = Runner(engine, start, recorder, options.guard, control)
-        if attached and options.circuit:
-            self._attach(attached, options.circuit)
-        self._is_closed = False
-        self._final: Result | None = None
+        if circuit and options.circuit:
+            self._attach(circuit, options.circuit)
+
+    def _started_ngspice(
+        self, plan: Sequence[Step] | None, circuit: Circuit | None, is_read: bool
+    ) -> NgspiceEngine:
+        options = self._options
+        longest = clock.longest_step(options, self._schedule.total_s)
+        engine = NgspiceEngine(options.start, plan, circuit, longest, is_read)
+        if options.save_deck:
+            write_text(options.save_deck, engine.deck.text)
+        engine.start()
+        self._notes += engine.notes
+        if circuit:
+            self._longest_step_s = engine.longest_step_s
+        return engine
 
     def _attach(self, circuit: Circuit, given: Attachment) -> None:
-        runner, options = self._runner, self._options
-        runner.scope = Scope(
-            self._pack.size, circuit.readout, given.parameters, options.saved_from_s
-        )
-        if not options.rows:
-            runner.saved_from_s = options.saved_from_s
+        runner = self._runner
+        layout = runner.recorder.layout
+        from_s = self._options.saved_from_s
+        runner.scope = Scope(layout, circuit.readout, given.parameters, from_s)
+        if not self._options.rows:
+            runner.saved_from_s = from_s
         if circuit.load:  # the column after the signals is the share of the load that is cut off
-            column = Layout(self._pack.size).width + len(circuit.readout.signals)
+            column = layout.width + len(circuit.readout.signals)
             detail = "the circuit cut the current off"
             runner.cut_off = (Limit(slice(column, column + 1), 0.5, 1, 1e-3, "cut off", detail),)
 
@@ -114,8 +124,9 @@ class Session:
             )
             for step in steps:
                 row_times, shown_s = rows(step)
-                runner.begin(step, row_times, bool(self._options.controller), {})
-                ending = runner.march(end_s := horizon_s(step, self._pack))
+                runner.begin(step, row_times, may_hold=bool(self._options.controller), switches={})
+                end_s = horizon_s(step, self._pack)
+                ending = runner.march(end_s)
                 if not ending and step.duration_s is None:
                     raise SimulationError(
                         f"it had not ended after {end_s / 86400:.3g} days and may never end. Add a "
@@ -140,16 +151,12 @@ class Session:
             if runner.step is None:
                 runner.on_leg = lambda time_s: None
                 rows = RowTimes(period_s) if period_s else ends_only(load)[0]
-                runner.begin(load, rows, True, switches)
-                ending = runner.march(duration_s)
+                runner.begin(load, rows, may_hold=True, switches=switches)
             else:
                 if not period_s and runner.now is not None:
                     runner.recorder.add(runner.now[None].copy())
-                if is_changed := load != runner.step:
-                    runner.step = load
-                    runner.cycler.take(load)
-                ending = runner.march(runner.reached_s + duration_s, is_changed, switches)
-            if ending:
+                runner.change(load, switches)
+            if ending := runner.march(runner.reached_s + duration_s):
                 runner.finish(ending)
         except BaseException as error:
             raise self._failure(error) from error.__cause__
@@ -210,7 +217,7 @@ class Session:
                 "Give a longer --control-period."
             )
         period_s = options.control_period_s if options.controller else None
-        if self._may_advise and cost.is_slow_in_ngspice(self._pack, steps, period_s):
+        if self._may_advise and cost.is_slow_in_ngspice(options.start, steps, period_s):
             self._may_advise = False
             warn(cost.SLOW_ADVICE)
         return schedule
@@ -230,14 +237,16 @@ class Session:
         ambients_C = cycler.coldest_C, cycler.hottest_C
         warnings = [
             *self._notes,
-            *cautions.about_run(self._pack, extremes, recorder.steps, ambients_C),
+            *cautions.about_run(
+                self._pack.cell, recorder.layout, extremes, recorder.steps, ambients_C
+            ),
         ]
         warnings += self._misses
         if self._is_steered:
             warnings += cautions.about_guard(recorder.steps)
         result = recorder.result(extremes.low, extremes.high, last, warnings, not self._is_planned)
         if self._options.guard is Guard.NONE:
-            result = replace(result, out_of_range=excursions(self._pack, extremes))
+            result = replace(result, out_of_range=excursions(self._pack, recorder.layout, extremes))
         scope = self._runner.scope
         return self._with_waveforms(result, scope) if scope else result
 
@@ -269,6 +278,12 @@ class Session:
             return error
         vars(error)["partial"] = self._final
         return error
+
+
+def _require_inputs_kept(options: Options, plan: Sequence[Step]) -> None:
+    circuit_files = options.circuit.netlist.sources if options.circuit else ()
+    script = None if callable(options.controller) else options.controller
+    require_distinct([options.save_deck], [*circuit_files, *{step.source for step in plan}, script])
 
 
 def _watcher(

@@ -16,6 +16,8 @@ from lfp_spice.simulation.live import Simulation
 from lfp_spice.simulation.options import Options, Progress
 from lfp_spice.simulation.result import Result
 from lfp_spice.simulation.session import Session
+from lfp_spice.simulation.start import make_start
+from lfp_spice.spice.circuit.attachment import attach
 
 
 def simulate(
@@ -52,7 +54,20 @@ def simulate(
     The arguments are those of `lfp-spice run`; `docs/python.md` describes them.
     Raises `InputError` for bad input and `SimulationError` if the run cannot finish.
     """
-    options, plan = planned(Options.of(battery, locals()), steps)
+    options = Options(
+        make_start(battery, soc, ambient_C, hysteresis, temperature_C, soh, resistance_scale),
+        engine,
+        Guard.of(limits, past_limits),
+        period_s=period_s,
+        per_cell=per_cell,
+        circuit=attach(circuit, probes, replace, circuit_dialect, load_at, state_pins, uic),
+        controller=controller,
+        control_period_s=control_period_s,
+        max_step_s=max_step_s,
+        save_deck=save_deck,
+        progress=progress,
+    )
+    options, plan = planned(options, steps)
     with Simulation._planned(options, plan) as simulation:
         simulation.run(plan)
         return simulation.result()

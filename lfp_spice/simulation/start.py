@@ -8,7 +8,8 @@ import numpy as np
 from lfp_spice.arrays import Array
 from lfp_spice.battery.pack import MAX_SOH, Battery, Pack, as_pack
 from lfp_spice.battery.start import Start
-from lfp_spice.engines.reference.dynamics import Cells, Dynamics
+from lfp_spice.engines.reference.instant import HYSTERESIS, TEMPERATURE_C
+from lfp_spice.engines.reference.model import Model
 from lfp_spice.errors import InputError, warn
 from lfp_spice.protocol.amounts import checked_ambient_C, parse_amount, parse_soc
 
@@ -86,7 +87,6 @@ def _soc_at_rest(start: Start, text: str) -> float:
 
 
 def _ocv_V(start: Start, hysteresis: float) -> Array:
-    dynamics = Dynamics(replace(start, pack=Pack(start.pack.cell), hysteresis=hysteresis))
-    state = dynamics.initial.repeat(len(_SOC), axis=1)
-    state[0, :, 0] = _SOC
-    return np.maximum.accumulate(Cells(dynamics, state).ocv_V[:, 0])
+    model = Model(start.pack.cell)
+    at = model.at(_SOC, start.ambient_C, {TEMPERATURE_C: start.cells_C, HYSTERESIS: hysteresis})
+    return np.maximum.accumulate(at[model.rested_V])

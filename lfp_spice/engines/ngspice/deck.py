@@ -1,7 +1,6 @@
 """The whole deck for the ngspice engine, and the names of the vectors to read from it."""
 
 import math
-import re
 from collections.abc import Sequence
 from itertools import pairwise
 from typing import NamedTuple
@@ -11,7 +10,6 @@ from lfp_spice.battery.pack import Pack
 from lfp_spice.battery.start import Start
 from lfp_spice.protocol.step import Mode, Step
 from lfp_spice.spice.circuit.attached import Circuit
-from lfp_spice.spice.circuit.expressions import TRUE_EXP
 from lfp_spice.spice.circuit.transient import STARTUP_S
 from lfp_spice.spice.netlist.dialect import DIALECTS
 from lfp_spice.spice.netlist.library import Library
@@ -29,16 +27,21 @@ _WATCHED_CELLS = 16  # a node that joins more would fill in the matrix
 
 
 class Deck(NamedTuple):
-    text: str
+    lines: list[str]
     prefix: str  # of all our names
     columns: list[tuple[str, str]]  # each column of a row, as a difference of two vectors
     sources: dict[Mode, str]  # the external source that takes the load's value
     trip_ohm: float
     circuit_line: int  # where the user's cards begin
+    cells_C: float  # the level from which the source of the ambient counts
     mode: str = ""  # of compatibility with other simulators
     is_uic: bool = True  # no operating point is solved
     is_compliant: bool = False  # the cycler gives way, so any load has a solution
-    cells_C: float = 25.0  # the level from which the source of the ambient counts
+
+    @property
+    def text(self) -> str:
+        """ngspice numbers the lines that it is given, and PySpice would drop empty ones."""
+        return "".join(f"{line or '*'}\n" for line in self.lines)
 
 
 class Needs(NamedTuple):
@@ -58,48 +61,37 @@ class Needs(NamedTuple):
 
 
 def build_deck(start: Start, needs: Needs, circuit: Circuit | None, max_step_s: float) -> Deck:
-    pack, p = start.pack, circuit.prefix if circuit else "lfp_"
-    taps = pack.has_taps and bool(circuit.has_taps if circuit else pack.bleed_ohm)
-    replaces, load = circuit.battery if circuit else None, circuit.load if circuit else None
-    pos, neg = (
-        (f"{p}pos", "0" if replaces.minus == "0" else f"{p}neg") if replaces else ("pos", "0")
-    )
+    pack = start.pack
+    p = circuit.prefix if circuit else "lfp_"
+    replaces = circuit.battery if circuit else None
+    load = circuit.load if circuit else None
+    pos = f"{p}pos" if replaces else "pos"
+    neg = f"{p}neg" if replaces and replaces.minus != "0" else "0"
     library = Library(
         pack,
         f"{p}battery",
         DIALECTS["ngspice"],
-        taps,
+        taps=not start.is_lumped and (circuit.has_taps if circuit else bool(pack.bleed_ohm)),
         state_pins=bool(circuit and circuit.state_pins),
-        leaks=False,
-        in_any_circuit=bool(circuit),
         ambient_pin=needs.climate,
         is_driven=True,
+        in_any_circuit=bool(circuit),
+        renamed={name: p + name for name in circuit.globals - {"0"}} if circuit else {},
     )
-    top = f"{p}top" if circuit else pos
     outer = {pin: pin for pin in library.pins} | {"pos": f"{p}top", "neg": neg}
-    outer |= {"degc_in": f"{p}air"} if needs.climate else {}
+    if needs.climate:
+        outer["degc_in"] = f"{p}air"
     modes = sorted(mode.value for mode in needs.modes)
     has_modes = len(modes) > 1 or bool(load)
     trip_ohm = pack.cell.least_ohm * pack.series / pack.parallel
-    library_text, columns = library.text(), _columns(library, outer, p, top)
-    if circuit and "ps" in circuit.mode:
-        library_text = library_text.replace("exp(", TRUE_EXP.partition("{")[0])
-    for name in circuit.globals if circuit else ():  # it would capture a node inside our cells
-        if name != "0" and re.fullmatch(r"\w+", name):
-            library_text = re.sub(
-                rf"(?i)(?<=[ (,]){name}(?=[ ),]|$)", p + name, library_text, flags=re.M
-            )
-            columns = [
-                (re.sub(rf"\.{name}$", f".{p}{name}", a), re.sub(rf"\.{name}$", f".{p}{name}", b))
-                for a, b in columns
-            ]
-    watched = [] if circuit else _insides(library, p)[:: 1 + pack.size // _WATCHED_CELLS]
+    insides = _insides(library, p)
     text = render(
         "deck.cir.j2",
         library.dialect,
         p=p,
         pack=pack,
-        library=library_text,
+        library=library.text(),
+        has_taps=library.taps,
         pins=outer.values(),
         start=library.arguments(start),
         groups=pairwise([neg, *(f"tap{s}" for s in range(1, pack.series)), f"{p}top"]),
@@ -114,7 +106,7 @@ def build_deck(start: Start, needs: Needs, circuit: Circuit | None, max_step_s: 
         has_climate=needs.climate,
         cells_C=start.cells_C,
         trip_ohm=trip_ohm,
-        watched_cells=watched,
+        watched_cells=insides[:: 1 + len(insides) // _WATCHED_CELLS],
         inner_nodes=_inner_nodes(pack.cell),
         has_loads=needs.loads,
         startup_s=STARTUP_S,
@@ -123,21 +115,21 @@ def build_deck(start: Start, needs: Needs, circuit: Circuit | None, max_step_s: 
         # This also sets ngspice's least step. Without a circuit, the stepper overrides it.
         max_step_s=ODD * (max_step_s if circuit else 1e-4),
     )
-    # ngspice numbers the lines it is given, and PySpice drops empty ones.
-    text = re.sub(r"(?m)^\n", "*\n", text) + ("* The attached circuit\n" if circuit else "")
-    circuit_line = text.count("\n") + 1
-    if circuit:
-        text += "".join(f"{card.text}\n" for card in circuit.cards)
-        columns += circuit.readout.signals.values()
-        columns += [(f"{p}cut", "0")] * bool(load)
-    else:
-        columns.append((f"{p}inner", "0"))
+    lines = text.splitlines()
+    columns = _columns(library, outer, p, f"{p}top" if circuit else pos)
     sources = {Mode(mode): f"{'v' if has_modes else 'i'}{p}{mode}" for mode in modes}
-    deck = Deck(text + ".end\n", p, columns, sources, trip_ohm, circuit_line, cells_C=start.cells_C)
-    return (
-        deck._replace(mode=circuit.mode, is_uic=circuit.uic, is_compliant=bool(load))
-        if circuit
-        else deck
+    deck = Deck([*lines, ".end"], p, columns, sources, trip_ohm, len(lines) + 1, start.cells_C)
+    if not circuit:
+        return deck._replace(columns=[*columns, (f"{p}inner", "0")])
+    columns += circuit.readout.signals.values()
+    if load:
+        columns.append((f"{p}cut", "0"))
+    return deck._replace(
+        lines=[*lines, *(card.text for card in circuit.cards), ".end"],
+        columns=columns,
+        mode=circuit.mode,
+        is_uic=circuit.uic,
+        is_compliant=bool(load),
     )
 
 
@@ -184,22 +176,13 @@ def _insides(library: Library, p: str) -> list[str]:
 
 def _columns(library: Library, outer: dict[str, str], p: str, pos: str) -> list[tuple[str, str]]:
     """In the order of `Layout`. Time, SOC, charge and energy are filled in by the stepper."""
-
-    def node(name: str) -> str:
-        return outer.get(name, f"x{p}pack.{name}")
-
-    blocks: list[list[tuple[str, str]]] = [[], [], [], [], []]
-    for place, inside in zip(library.wiring.places, _insides(library, p), strict=True):
-        shared = library.shared_pins if library.is_pack else []
-        soc, rise = (
-            node(f"{n}_{place.name}") if n in shared else f"{inside}.{n}" for n in ("soc", "rise")
-        )
-        blocks[0].append((node(place.pos), node(place.neg)))
-        blocks[1].append((f"v.{inside}.vi#branch", "0"))
-        blocks[2].append((soc, "0"))
-        air = (f"{p}air", "0") if library.ambient_pin else ("0", f"{p}ambient")
-        blocks[3].append((rise, f"{p}ambient") if library.pack.cell.thermal else air)
-        blocks[4].append((f"{inside}.ocv", node(place.neg)))
     blank = ("0", "0")
-    terminals = [blank, (pos, outer["neg"]), (f"v{p}out#branch", "0"), blank, blank, blank]
-    return terminals + [column for block in blocks for column in block]
+    columns = [blank, (pos, outer["neg"]), (f"v{p}out#branch", "0"), blank, blank, blank]
+    shared = library.shared_pins if library.is_pack else []
+    for signal in ("cell", "amps", "soc", "degc", "ocv"):
+        for place, inside in zip(library.wiring.places, _insides(library, p), strict=True):
+            if signal in shared:
+                columns.append((f"x{p}pack.{library.node(f'{signal}_{place.name}')}", "0"))
+            else:
+                columns.append((f"{inside}.{library.node(signal)}", "0"))
+    return columns

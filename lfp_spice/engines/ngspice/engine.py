@@ -10,6 +10,7 @@ from lfp_spice.arrays import Array
 from lfp_spice.battery.start import Start
 from lfp_spice.engines.contract import Leg, Order
 from lfp_spice.engines.extremes import Extremes
+from lfp_spice.engines.layout import Layout
 from lfp_spice.engines.ngspice import diagnosis, pool
 from lfp_spice.engines.ngspice.deck import Needs, build_deck
 from lfp_spice.engines.ngspice.locate import INSTALL_HINT
@@ -38,16 +39,17 @@ class NgspiceEngine:
         controlled: bool,
     ) -> None:
         pack = start.pack
-        if pack.size > MAX_CELLS:
+        if start.solved_cells > MAX_CELLS:
             raise InputError(
-                f"{pack.label} has {pack.size:,} cells; the limit for ngspice is {MAX_CELLS:,}. "
-                "Use --engine reference."
+                f"{pack.label} has {pack.size:,} cells to solve; the limit for ngspice is "
+                f"{MAX_CELLS:,}. Use --engine reference."
             )
         needs = Needs() if steps is None else Needs.of(steps, start, controlled)
         self.deck = build_deck(start, needs, circuit, longest.seconds)
         self._job = Job(
             self.deck,
             pack,
+            Layout(start),
             longest.seconds,
             longest.is_given,
             has_circuit=bool(circuit),
@@ -84,7 +86,7 @@ class NgspiceEngine:
         is_clean = not (self._circuit and (self._circuit.leaves_traces or self._circuit.mode))
         if is_sound and is_clean and isinstance(self._ask("finish"), Extremes):
             self._kill.detach()
-            pool.give_back(self._worker, self._job.pack.size)
+            pool.give_back(self._worker, self._job.layout.cells)
         self._kill()
 
     def advance(self, order: Order) -> Iterator[Leg]:

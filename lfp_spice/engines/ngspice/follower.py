@@ -56,7 +56,7 @@ class Follower(Stepper):
         self._unseen: list[Array] = []
         self._unseen_s: list[float] = []
         self._row = read()
-        self._row[SOC] = self._row[self._layout.soc] @ job.pack.soc_weights
+        self._row[SOC] = self._row[self._layout.soc] @ job.layout.soc_weights
         self._before = self._row  # the point before it
         self._unsent = [self._row[None]]
         self._unsent_count = 0
@@ -223,7 +223,7 @@ class Follower(Stepper):
         rows[1:, TIME] = self._unseen_s
         self._unseen.clear()
         self._unseen_s.clear()
-        rows[:, SOC] = rows[:, self._layout.soc] @ self._job.pack.soc_weights
+        rows[:, SOC] = rows[:, self._layout.soc] @ self._layout.soc_weights
         charge_Ah, energy_Wh = moved(rows[:-1], rows[1:])
         rows[1:, CHARGE] = rows[0, CHARGE] + charge_Ah.cumsum()
         rows[1:, ENERGY] = rows[0, ENERGY] + energy_Wh.cumsum()

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from lfp_spice.battery.pack import Pack
+from lfp_spice.engines.layout import Layout
 from lfp_spice.engines.ngspice.deck import Deck
 
 NO_CODE_MODELS = "no code models"  # a line of the log
@@ -11,6 +12,7 @@ NO_CODE_MODELS = "no code models"  # a line of the log
 class Job(NamedTuple):
     deck: Deck
     pack: Pack
+    layout: Layout
     max_step_s: float
     is_step_given: bool  # by the user or the netlist, and not by our default
     has_circuit: bool

@@ -14,7 +14,7 @@ from collections.abc import Callable, Generator, Iterator
 from lfp_spice.arrays import Array
 from lfp_spice.engines.contract import AT_REST, POWER_LIMIT, Leg, Load, Order
 from lfp_spice.engines.extremes import Extremes
-from lfp_spice.engines.layout import CURRENT, TIME, VOLTAGE, Layout
+from lfp_spice.engines.layout import CURRENT, TIME, VOLTAGE
 from lfp_spice.engines.ngspice.inputs import Inputs, Ramp
 from lfp_spice.engines.ngspice.messages import Job
 from lfp_spice.engines.ngspice.watch import Watch
@@ -41,12 +41,12 @@ class Stepper(abc.ABC):
         self._read = read
         self._proposed_s = proposed_s
         self._report = report
-        self._layout = Layout(job.pack.size)
+        self._layout = job.layout
         self._watch = Watch((), True)
         self._edge_s = min(_JUMP_S, min(job.max_step_s, job.pack.cell.fastest_s) / 1000)
         self._time_s = 0.0  # in the step
         self._reported = time.monotonic()
-        self.extremes = Extremes(job.pack, len(read()))
+        self.extremes = Extremes(job.pack.cell, job.layout, len(read()))
 
     @property
     @abc.abstractmethod
@@ -79,7 +79,7 @@ class Stepper(abc.ABC):
             self._begin(order.rows)
             self._time_s = 0.0
         if order.limits is not None:
-            self._watch = Watch(order.limits, self._job.pack.size == 1)
+            self._watch = Watch(order.limits, self._layout.cells == 1)
         stop = None
         if order.load or order.switches:
             stop = yield from self._apply(order.load, order.switches or {})

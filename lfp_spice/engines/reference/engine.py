@@ -28,7 +28,7 @@ _VALUES_AT_ONCE = 60_000  # rows are worked out in batches that fit the processo
 class ReferenceEngine:
     def __init__(self, start: Start, fast_path: bool = True) -> None:
         self._dynamics, self._pack, self._fast_path = Dynamics(start), start.pack, fast_path
-        self._layout = Layout(start.pack.size)
+        self._layout = Layout(start)
         self._batch = max(1, _VALUES_AT_ONCE // self._layout.width)
         self._now = Point(self._dynamics.initial, np.zeros((1, self._layout.width + 1)))
         self._load = AT_REST
@@ -36,9 +36,9 @@ class ReferenceEngine:
         self._damage: Damage | None = None
         self._lookout = Lookout((), self._layout.width + 1)
         tolerance = self._dynamics.tolerance.ravel().tolist()
-        self._lone = LoneCell(start, tolerance) if fast_path and start.pack.size == 1 else None
+        self._lone = LoneCell(start, tolerance) if fast_path and self._layout.cells == 1 else None
         self._row_times = RowTimes()
-        self._extremes = Extremes(start.pack, self._layout.width + 1)
+        self._extremes = Extremes(start.pack.cell, self._layout, self._layout.width + 1)
         self._stretch: Stretch | None = None
         self._event: tuple[Point, int] | None = None
         self._apply(AT_REST)
@@ -118,13 +118,13 @@ class ReferenceEngine:
         else:
             series_ohm[index] += fault.resistance_ohm
         self._damage = Damage(short_S, series_ohm)
-        self._dynamics = self._dynamics.under(self._dynamics.ambient_C, short_S)
+        self._dynamics = self._dynamics.shorted(short_S)
 
     def _apply(self, load: Load) -> None:
         if (climate := load if load.ambient_C is not None else self._load).ambient_C is not None:
             now_C = float(np.interp(self._time_s, climate.knots_s, climate.ambient_C))
             if now_C != self._dynamics.ambient_C:
-                self._dynamics = self._dynamics.under(now_C, self._dynamics.short_S)
+                self._dynamics = self._dynamics.under(now_C)
         loaded = LoadedPack(self._dynamics, self._layout, load, self._bleed_S, self._damage)
         is_steady = loaded.is_one_loop and load.values.size == 1
         now = self._lone.load(loaded, self._now) if self._lone and is_steady else None

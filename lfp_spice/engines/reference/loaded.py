@@ -9,7 +9,7 @@ import numpy as np
 from lfp_spice.arrays import Array
 from lfp_spice.engines.contract import Load
 from lfp_spice.engines.layout import CHARGE, CURRENT, ENERGY, SOC, TIME, VOLTAGE, Layout
-from lfp_spice.engines.reference.dynamics import Cells, Dynamics
+from lfp_spice.engines.reference.dynamics import SOC_ROW, Cells, Dynamics
 from lfp_spice.engines.reference.network import Damage, Damaged, Loop, Network
 from lfp_spice.errors import SimulationError
 from lfp_spice.protocol.step import Mode
@@ -59,7 +59,8 @@ class LoadedPack:
     ) -> None:
         self.dynamics, self.pack, self.layout = dynamics, dynamics.pack, layout
         self.load, self.bleed_S, self._damage = load, bleed_S, damage
-        self.is_one_loop = self.pack.parallel == 1 and bleed_S is None and damage is None
+        is_one_string = self.pack.parallel == dynamics.in_parallel
+        self.is_one_loop = is_one_string and bleed_S is None and damage is None
         self.knows_currents = self.is_one_loop and load.mode is Mode.CURRENT
 
     @cached_property
@@ -71,7 +72,7 @@ class LoadedPack:
         if (ambient_C := self.load.ambient_C) is None or len(ambient_C) == 1:
             return self.dynamics
         column_C = np.reshape(np.interp(time_s, self.load.knots_s, ambient_C), (-1, 1))
-        return self.dynamics.under(column_C, self.dynamics.short_S)
+        return self.dynamics.under(column_C)
 
     def demand(self, time_s: Array) -> Array:
         """The load's value, as one column or one for each series group."""
@@ -89,17 +90,20 @@ class LoadedPack:
         dynamics, demand = self.dynamics, self.demand(time_s)
         ocv_V, emf_V, ohm_at = cells.ocv_V, cells.emf_V, cells.ohm
         if self.knows_currents:
-            cell_A = demand + np.zeros(emf_V.shape)
+            cell_A = demand / dynamics.in_parallel + np.zeros(emf_V.shape)
             cell_V = emf_V - cell_A * ohm_at(cell_A)
-            voltage_V = (cell_V - self.pack.connection_ohm * cell_A).sum(axis=1)
+            voltage_V = (cell_V - self.pack.connection_ohm * cell_A).sum(
+                axis=1
+            ) * dynamics.in_series
             return Flow(voltage_V, demand[:, -1], cell_V, cell_A, ocv_V, 1.0)
         cell_A, damping, change_A = guess_A, np.ones(1), np.zeros(1)
         settled_V = _SETTLED_AT_POWER_V if self.load.mode is Mode.POWER else _SETTLED_V
+        is_linear = not dynamics.model.resistor.follows_current
         # Newton's method on each cell's curve of drop over current.
         for iteration in range(_ITERATIONS):
             ohm = slope_ohm = ohm_at(cell_A)
             tangent_V = emf_V
-            if not dynamics.elements.is_linear:
+            if not is_linear:
                 slope_ohm = ohm + cell_A * (ohm_at(cell_A + NUDGE_A) - ohm) / NUDGE_A
                 # Where the drop falls with current, walk on to the next stable solution.
                 slope_ohm = np.maximum(slope_ohm, 0.05 * ohm)
@@ -108,7 +112,7 @@ class LoadedPack:
             current_A, headroom = self._operating_point(network, demand)
             voltage_V, next_A = network.draw(current_A)
             before_A, change_A = change_A, next_A - cell_A
-            unsettled = None if dynamics.elements.is_linear else np.abs(change_A * ohm) > settled_V
+            unsettled = None if is_linear else np.abs(change_A * ohm) > settled_V
             if (
                 iteration == _ITERATIONS - 1
                 and self.load.mode is Mode.POWER
@@ -136,7 +140,8 @@ class LoadedPack:
         if self._damage:
             return Damaged(self.pack, emf_V, ohm, self.bleed_S, self._damage)
         if self.is_one_loop and len(self._columns) == 1:
-            return Loop(self.pack, emf_V, ohm)
+            ohm = ohm + np.full(emf_V.shape, self.pack.connection_ohm)
+            return Loop(emf_V, ohm, self.dynamics.in_series, self.dynamics.in_parallel)
         return Network(self.pack, emf_V, ohm, self.bleed_S)
 
     def _operating_point(
@@ -172,14 +177,12 @@ class LoadedPack:
         self, time_s: Array, state: Array, flow: Flow, charge_Ah: Array, energy_Wh: Array
     ) -> Array:
         layout = self.layout
-        rows = np.empty((len(time_s), layout.width + 1), order="F" if self.pack.size < 8 else "C")
+        rows = np.empty((len(time_s), layout.width + 1), order="F" if layout.cells < 8 else "C")
         rows[:, TIME], rows[:, CHARGE], rows[:, ENERGY] = time_s, charge_Ah, energy_Wh
         rows[:, VOLTAGE], rows[:, CURRENT] = flow.voltage_V, flow.current_A
         rows[:, layout.voltage], rows[:, layout.current] = flow.cell_V, flow.cell_A
-        rows[:, layout.soc], rows[:, SOC] = (
-            state[0],
-            np.einsum("ij,j", state[0], self.pack.soc_weights),
-        )
-        rows[:, layout.temperature] = self.dynamics_at(time_s).temperature_C(state)
+        rows[:, layout.soc] = state[SOC_ROW]
+        rows[:, SOC] = np.einsum("ij,j", state[SOC_ROW], layout.soc_weights)
+        rows[:, layout.temperature] = self.cells(time_s, state).temperature_C
         rows[:, layout.ocv], rows[:, HEADROOM] = flow.ocv_V, flow.headroom
         return rows

@@ -86,15 +86,19 @@ class Network:
 
 
 class Loop:
-    """The same for cells that all carry one current, with none of the ladder's overhead."""
+    """The same for cells that all carry one current, with none of the ladder's overhead.
 
-    def __init__(self, pack: Pack, emf_V: Array, ohm: Array) -> None:
-        self._count = pack.size
-        self.emf_V: Array = np.add.reduce(emf_V, axis=1)
-        self.ohm: Array = np.add.reduce(ohm + np.full(emf_V.shape, pack.connection_ohm), axis=1)
+    Each may stand for several in series, and several in parallel.
+    """
+
+    def __init__(self, emf_V: Array, ohm: Array, in_series: int, in_parallel: int) -> None:
+        self._count = emf_V.shape[1]
+        self._in_parallel = in_parallel
+        self.emf_V: Array = in_series * np.add.reduce(emf_V, axis=1)
+        self.ohm: Array = in_series / in_parallel * np.add.reduce(ohm, axis=1)
 
     def draw(self, current_A: Array) -> tuple[Array, Array]:
-        cell_A = current_A.repeat(self._count, axis=1)
+        cell_A = (current_A / self._in_parallel).repeat(self._count, axis=1)
         return self.emf_V - self.ohm * current_A[:, 0], cell_A
 
 

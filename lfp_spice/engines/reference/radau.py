@@ -12,7 +12,7 @@ import numpy as np
 
 from lfp_spice.arrays import Array
 from lfp_spice.engines.layout import CHARGE, ENERGY, TIME
-from lfp_spice.engines.reference.dynamics import Cells
+from lfp_spice.engines.reference.dynamics import SOC_ROW, Cells
 from lfp_spice.engines.reference.loaded import NUDGE_A, Flow, LoadedPack, Point, Stretch
 from lfp_spice.errors import SimulationError
 from lfp_spice.protocol.step import Mode
@@ -68,7 +68,9 @@ class Radau:
         if start_s < knots_s[-1]:
             end_s = min(end_s, knots_s[knots_s.searchsorted(start_s, side="right")])
         linear = self._linearise(start)
-        self._step_s = min(self._step_s, _MAX_SOC_STEP / (np.abs(linear.rate[0]).max() + 1e-30))
+        self._step_s = min(
+            self._step_s, _MAX_SOC_STEP / (np.abs(linear.rate[SOC_ROW]).max() + 1e-30)
+        )
         growth, ends_on_bend = 5.0, False
         if (bend_s := start_s + self._forecast_bend_s(start, linear.rate)) < end_s:
             end_s, ends_on_bend = bend_s, True
@@ -87,7 +89,7 @@ class Radau:
                 if lands and ends_on_bend:  # the RC voltages will have to settle anew
                     self._step_s = kept_s / 4
                 self._end_rate = (_END_SLOPE @ solved[0])[:, None] / step_s
-                self._soc_acceleration = _END_CURVATURE @ solved[0][0, :, 0] / step_s**2
+                self._soc_acceleration = _END_CURVATURE @ solved[0][SOC_ROW, :, 0] / step_s**2
                 return self._stretch(start, time_s, step_s, *solved)
             if solved and (bend := self._bend(start, solved[0], int(errors.argmax()))):
                 end_s, ends_on_bend = start_s + bend * step_s, True
@@ -167,9 +169,13 @@ class Radau:
 
     def _forecast_bend_s(self, start: Point, rate: Array) -> float:
         """For a lone cell, about how long until its next corner. This saves a rejected step."""
-        if self._loaded.pack.size > 1 or self._end_rate is None or not (speed := rate.item(0)):
+        if (
+            self._loaded.layout.cells > 1
+            or self._end_rate is None
+            or not (speed := rate.item(SOC_ROW))
+        ):
             return np.inf
-        soc = start.state.item(0)
+        soc = start.state.item(SOC_ROW)
         beyond = soc + 0.05 * speed * self._step_s  # a corner nearer than this is behind us
         if not 0 <= (ahead := self._bends.searchsorted(beyond) - (speed < 0)) < len(self._bends):
             return np.inf
@@ -179,7 +185,7 @@ class Radau:
 
     def _bend(self, start: Point, increments: Array, cell: int) -> float | None:
         """How far into a rejected step this cell first met a corner of its tables, if it did."""
-        soc = start.state[0, 0, cell] + _SCAN_WEIGHTS @ increments[0, :, cell]
+        soc = start.state[SOC_ROW, 0, cell] + _SCAN_WEIGHTS @ increments[SOC_ROW, :, cell]
         piece = self._bends.searchsorted(soc)
         if not len(crossings := np.flatnonzero(np.diff(piece))):
             return None

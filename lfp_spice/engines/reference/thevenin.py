@@ -1,93 +1,105 @@
-"""Element values of the Thevenin cell."""
+"""The parts of a Thevenin cell."""
+
+import functools
 
 from lfp_spice.battery.cell import (
     COLDEST_C,
     GAS_CONSTANT_J_PER_MOL_K,
-    LAG_LINEAR_C_RATE,
     ZERO_CELSIUS_K,
-    Arrhenius,
     TheveninCell,
 )
-from lfp_spice.battery.ends import END_FACTOR, END_SOC, with_ends
-from lfp_spice.engines.reference.maths import ARRAYS, Function, Maths, Value
-from lfp_spice.engines.reference.tables import lookup, lookups
+from lfp_spice.engines.reference.instant import HYSTERESIS, RESISTANCE_SCALE, Instant, Quantity
+from lfp_spice.engines.reference.maths import Value
+from lfp_spice.engines.reference.parameters import Parameters
+from lfp_spice.engines.reference.parts import Charge, Hysteresis, Lag, Ocv, Pair, Part, Resistor
 
 
-def arrhenius(law: Arrhenius, reference_C: float, maths: Maths) -> Function:
-    """The factor as a function of temperature."""
-    scale_K, floor = law.activation_J_per_mol / GAS_CONSTANT_J_PER_MOL_K, law.floor
-    offset, exp, maximum = scale_K / (reference_C + ZERO_CELSIUS_K), maths.exp, maths.maximum
-    return lambda degC: (
-        floor + (1 - floor) * exp(scale_K / (maximum(degC, COLDEST_C) + ZERO_CELSIUS_K) - offset)
+def thevenin_parts(cell: TheveninCell, read: Parameters, drains: bool) -> list[Part]:
+    reads_soc = bool(cell.capacity_Ah.soc or cell.capacity_Ah.polynomial)
+    charge = Charge(read("capacity_Ah"), cell.efficiency, drains, reads_soc, read.maths)
+    parts: list[Part] = [charge]
+    if cell.hysteresis:
+        magnitude_V = read("hysteresis.magnitude_V")
+        parts.append(Hysteresis(magnitude_V, read("hysteresis.rate"), charge, read.maths))
+    r0_cold, rc_cold, knees_cold = _temperature_factors(cell, read)
+    factor = _pair_factor(cell, read, rc_cold, knees_cold)
+    pairs = [_pair(cell, k, read, factor) for k in range(len(cell.rc))]
+    lags = [_lag(cell, k, read, knees_cold) for k in range(len(cell.lags))]
+    ocv = Ocv(functools.partial(read, "ocv_V"), lags, read.maths)
+    r0_ohm = read("r0_ohm")
+    resistor = Resistor(
+        lambda at: at[r0_ohm] * at[RESISTANCE_SCALE] * at[r0_cold],
+        follows_current=len(cell.r0_ohm.current_A) > 1,
+    )
+    return [*parts, *pairs, *lags, ocv, resistor]
+
+
+def _temperature_factors(cell: TheveninCell, read: Parameters) -> list[Quantity]:
+    """Of R0, of the pairs and of the knees."""
+    law = cell.temperature_factor
+    if not law:
+        return [read.constant(1.0)] * 3
+    maths = read.maths
+    reference_K = law.reference_C + ZERO_CELSIUS_K
+
+    def colder_mol_per_J(at: Instant) -> Value:
+        kelvin = maths.maximum(at[read.felt_C], COLDEST_C) + ZERO_CELSIUS_K
+        return (1 / kelvin - 1 / reference_K) / GAS_CONSTANT_J_PER_MOL_K
+
+    def arrhenius(part: str) -> Quantity:
+        activation = read(f"temperature_factor.{part}.activation_J_per_mol")
+        floor = read(f"temperature_factor.{part}.floor")
+        return lambda at: (
+            at[floor] + (1 - at[floor]) * maths.exp(at[activation] * at[colder_mol_per_J])
+        )
+
+    rc = arrhenius("rc")
+    return [arrhenius("r0"), rc, arrhenius("knees") if law.knees else rc]
+
+
+def _pair_factor(
+    cell: TheveninCell, read: Parameters, rc_cold: Quantity, knees_cold: Quantity
+) -> Quantity:
+    """On the pairs' resistances. They rise towards the end that the cell has been moving to."""
+    if not cell.knees:
+        return lambda at: at[RESISTANCE_SCALE] * at[rc_cold]
+    after_charge = read("knees.after_charge")
+    after_discharge = read("knees.after_discharge")
+    h = HYSTERESIS if cell.hysteresis else read.constant(0.0)
+
+    def factor(at: Instant) -> Value:
+        charged = at[after_charge]
+        discharged = at[after_discharge]
+        added = (charged + discharged + at[h] * (charged - discharged)) / 2
+        return at[RESISTANCE_SCALE] * (at[rc_cold] + added * at[knees_cold])
+
+    return factor
+
+
+def _pair(cell: TheveninCell, k: int, read: Parameters, factor: Quantity) -> Pair:
+    pair = cell.rc[k]
+    r_ohm = read(f"rc[{k}].r_ohm")
+    if pair.tau_s:
+        farads = _quotient(read(f"rc[{k}].tau_s"), r_ohm)
+    else:
+        farads = read(f"rc[{k}].c_F")
+    saturation_V = read(f"rc[{k}].saturation_V") if pair.saturation_V else None
+    return Pair(
+        f"pair {k + 1}", lambda at: at[r_ohm] * at[factor], farads, saturation_V, read.maths
     )
 
 
-def lag_rate(c_rate: Value, exponent: Value) -> Value:
-    """What drives the lags: 1 at 1C, linear around zero, and a power of the rate above."""
-    size = (abs(c_rate) + LAG_LINEAR_C_RATE) / (1 + LAG_LINEAR_C_RATE)
-    return c_rate * size ** (exponent - 1)
+def _lag(cell: TheveninCell, k: int, read: Parameters, cold: Quantity) -> Lag:
+    key = f"knees.lag[{k}]"
+    return Lag(
+        f"lag {k + 1}",
+        cell.rated_Ah,
+        soc_at_1C=read(f"{key}.soc_at_1C"),
+        tau_s=read(f"{key}.tau_s"),
+        rate_exponent=read(f"{key}.rate_exponent"),
+        cold=cold,
+    )
 
 
-class TheveninElements:
-    def __init__(self, cell: TheveninCell, maths: Maths = ARRAYS) -> None:
-        self._cell = cell
-        self._r0, self._capacity = lookup(cell.r0_ohm, maths), lookup(cell.capacity_Ah, maths)
-        table = with_ends(cell.ocv_V)
-        self._ocv = None if table else lookup(cell.ocv_V, maths)
-        self._ends = maths.line(*(a.tolist() for a in table) if table else (END_SOC, END_FACTOR))
-        self._pair_ohms = lookups([pair.r_ohm for pair in cell.rc], maths)
-        self._storage = lookups([s for pair in cell.rc if (s := pair.c_F or pair.tau_s)], maths)
-        self._is_timed = [pair.tau_s is not None for pair in cell.rc]
-        self._lags = [(lookup(lag.soc_at_1C, maths), lag) for lag in cell.lags]
-        knees, law = cell.knees, cell.temperature_factor
-        self._added = knees and lookups([knees.after_charge, knees.after_discharge], maths)
-        factors: list[Function] = [lambda degC: 1.0] * 3
-        if law:
-            laws = law.r0, law.rc, law.knees or law.rc
-            factors = [arrhenius(each, law.reference_C, maths) for each in laws]
-        self._r0_factor, self._rc_factor, self._knee_factor = factors
-        self.pair_count = len(cell.rc)
-        self.saturations_V = {k: p.saturation_V for k, p in enumerate(cell.rc) if p.saturation_V}
-        self.is_linear = len(cell.r0_ohm.current_A) < 2
-        self.has_feedback = bool(cell.capacity_Ah.soc or cell.capacity_Ah.polynomial)
-
-    def ocv_V(self, soc: Value, temperature_C: Value) -> Value:
-        if self._ocv:
-            return self._ocv(soc, 0.0, temperature_C) * self._ends(soc)
-        return self._ends(soc)
-
-    def soc_per_As(self, soc: Value, current_A: Value, temperature_C: Value) -> Value:
-        return self._cell.efficiency / 3600 / self._capacity(soc, current_A, temperature_C)
-
-    def series_ohm(self, soc: Value, temperature_C: Value, scale: Value = 1.0) -> Function:
-        factor = self._r0_factor(temperature_C) * scale
-        if self.is_linear:
-            ohm = self._r0(soc, 0.0, temperature_C) * factor
-            return lambda current_A: ohm
-        return lambda current_A: self._r0(soc, current_A, temperature_C) * factor
-
-    def pairs(
-        self, soc: Value, temperature_C: Value, current_A: Value, h: Value, scale: Value = 1.0
-    ) -> list[tuple[Value, Value]]:
-        factor = self._rc_factor(temperature_C)
-        if self._added:
-            charged, discharged = self._added(soc, 0.0, temperature_C)
-            added = (charged + discharged + h * (charged - discharged)) / 2
-            factor = factor + added * self._knee_factor(temperature_C)
-        at, factor = (soc, current_A, temperature_C), factor * scale
-        return [
-            (r_ohm * factor, stored / r_ohm if is_timed else stored)
-            for r_ohm, stored, is_timed in zip(
-                self._pair_ohms(*at), self._storage(*at), self._is_timed, strict=True
-            )
-        ]
-
-    def lags(self, soc: Value, temperature_C: Value, c_rate: Value) -> list[tuple[Value, Value]]:
-        ease = 1 / self._knee_factor(temperature_C)
-        return [
-            (
-                depth(soc, 0.0, temperature_C) * lag_rate(c_rate, lag.rate_exponent) / lag.tau_s,
-                ease / lag.tau_s,
-            )
-            for depth, lag in self._lags
-        ]
+def _quotient(above: Quantity, below: Quantity) -> Quantity:
+    return lambda at: at[above] / at[below]

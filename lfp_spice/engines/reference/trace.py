@@ -7,31 +7,47 @@ is needed, and settles weak feedback, such as heat on resistance.
 """
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
 from lfp_spice.arrays import Array, exponential_update, recurrence, running_integral
 from lfp_spice.engines.layout import CHARGE, ENERGY, TIME, moved
-from lfp_spice.engines.reference import hysteresis
-from lfp_spice.engines.reference.dynamics import Cells, Dynamics, Term, stacked
+from lfp_spice.engines.reference.dynamics import SOC_ROW, Cells, Dynamics, Stage, stacked
+from lfp_spice.engines.reference.instant import SOC, Following, Instant, Relaxing
 from lfp_spice.engines.reference.loaded import LoadedPack, Point, Stretch
+from lfp_spice.engines.reference.maths import Value
 
 MAX_SOC_INTERVAL = 0.004  # so that no limit is crossed and crossed back unseen
 _MAX_SOC_WINDOW = 0.5  # bounds the work thrown away when a limit ends the step
 _MESH_VALUES = 2000  # intervals times cells: small enough to stay in the processor's cache
 _LEAST_INTERVALS = 32  # in a long window, so that its peaks are seen
 _FREE_VALUES = 250  # a sweep of fewer is no quicker
-# Over a time too short to hide a transient, heat is nearly a square of the current, and for that
-# the correction is exact.
-_HEAT_SLACK = 25
 _MOST_PIECES = 8  # into which one sweep cuts an interval
-_MOST_SWEEPS, _MOST_WINDOWS = 40, 4
+_MOST_SWEEPS = 40
+_EARLY_SWEEPS = 5  # in which the feedback may still grow
+_MOST_WINDOWS = 4  # each an eighth of the last
+_LEAST_CELL_V = 3.0  # for a power's current
+
+
+class _Errors(NamedTuple):
+    """Of shape (variables, intervals, cells)."""
+
+    added: Array  # by each interval
+    carried: Array  # to its end
+
+
+class _Sweep(NamedTuple):
+    cells: Cells
+    current_A: Array
+    errors: _Errors
 
 
 class Tracer:
     def __init__(self, loaded: LoadedPack) -> None:
-        self._loaded, self._dynamics = loaded, loaded.dynamics
-        self._most = max(2 * _LEAST_INTERVALS, _MESH_VALUES // loaded.pack.size)
+        self._loaded = loaded
+        self._dynamics = loaded.dynamics
+        self._most = max(2 * _LEAST_INTERVALS, _MESH_VALUES // loaded.layout.cells)
 
     def next(self, start: Point, end_s: float) -> Stretch | None:
         """A window of time from `start`, or None if the feedback is too strong for this method."""
@@ -43,96 +59,120 @@ class Tracer:
         return None
 
     def _first_mesh(self, start: Point, end_s: float) -> Array:
-        loaded, dynamics, knots_s = self._loaded, self._dynamics, self._loaded.load.knots_s
-        first = knots_s.searchsorted(start_s := start.rows[0, TIME], side="right")
-        mesh_s = np.concatenate([[start_s], knots_s[first : first + self._most], [end_s]])
-        mesh_s = np.append(mesh_s[mesh_s < end_s], end_s)[: self._most + 1]
-        demand = loaded.demand(mesh_s)
-        if dynamics.hysteresis:  # it turns round where the current does
-            value = demand[:, 0]
-            turns = np.flatnonzero(value[:-1] * value[1:] < 0)
-            fraction = value[turns] / (value[turns] - value[turns + 1])
-            mesh_s = np.union1d(mesh_s, mesh_s[turns] + fraction * np.diff(mesh_s)[turns])
-            demand = loaded.demand(mesh_s)
-        volts = 1 if loaded.knows_currents else 3 * loaded.pack.series
-        peak_A, step_s = np.abs(demand).max(axis=1) / volts, np.diff(mesh_s)
-        swing = np.maximum(peak_A[:-1], peak_A[1:]) * step_s / dynamics.smallest_As
-        if (last := int(swing.cumsum().searchsorted(_MAX_SOC_WINDOW))) < len(swing):
-            mesh_s, swing = mesh_s[: last + 2], swing[: last + 1]
-            mesh_s[-1] -= step_s[last] * max(0, 1 - _MAX_SOC_WINDOW / swing[-1])
+        mesh_s = self._corners(start.rows[0, TIME], end_s)
+        swing = self._soc_swing(mesh_s)
+        last = int(swing.cumsum().searchsorted(_MAX_SOC_WINDOW))
+        if last < len(swing):
+            mesh_s = mesh_s[: last + 2]
+            swing = swing[: last + 1]
+            mesh_s[-1] -= (mesh_s[-1] - mesh_s[-2]) * max(0, 1 - _MAX_SOC_WINDOW / swing[-1])
             swing[-1] = min(swing[-1], _MAX_SOC_WINDOW)
-        least = max(_LEAST_INTERVALS, _FREE_VALUES // loaded.pack.size)
-        longest_s = max((mesh_s[-1] - start_s) / least, dynamics.fastest_s / 8)
+        least = max(_LEAST_INTERVALS, _FREE_VALUES // self._loaded.layout.cells)
+        longest_s = max((mesh_s[-1] - mesh_s[0]) / least, self._dynamics.fastest_s / 8)
         pieces = np.maximum(swing / MAX_SOC_INTERVAL, np.diff(mesh_s) / longest_s).astype(int) + 1
         return _subdivide(mesh_s, pieces)[: 2 * self._most]
 
+    def _corners(self, start_s: float, end_s: float) -> Array:
+        """Of the load. A state that follows SOC has one where the current turns round, too."""
+        knots_s = self._loaded.load.knots_s
+        first = knots_s.searchsorted(start_s, side="right")
+        mesh_s = np.concatenate([[start_s], knots_s[first : first + self._most]])
+        mesh_s = np.append(mesh_s[mesh_s < end_s], end_s)[: self._most + 1]
+        if not any(isinstance(state, Following) for state in self._dynamics.states):
+            return mesh_s
+        value = self._loaded.demand(mesh_s)[:, 0]
+        turns = np.flatnonzero(value[:-1] * value[1:] < 0)
+        fraction = value[turns] / (value[turns] - value[turns + 1])
+        return np.union1d(mesh_s, mesh_s[turns] + fraction * np.diff(mesh_s)[turns])
+
+    def _soc_swing(self, mesh_s: Array) -> Array:
+        """The most that SOC can move in each interval."""
+        loaded = self._loaded
+        peak_A = np.abs(loaded.demand(mesh_s)).max(axis=1) / loaded.pack.parallel
+        if not loaded.knows_currents:
+            peak_A /= _LEAST_CELL_V * loaded.pack.series
+        swing: Array = np.maximum(peak_A[:-1], peak_A[1:]) * np.diff(mesh_s)
+        return swing / self._dynamics.smallest_As
+
     def _settle(self, start: Point, mesh_s: Array) -> Stretch | None:
-        dynamics, loaded = self._dynamics, self._loaded
-        # The variables of the last sweep that the next one rests on.
-        fed_back = np.full(len(start.state), not loaded.knows_currents)
-        fed_back[0] |= dynamics.elements.has_feedback or dynamics.drains
-        fed_back[dynamics.lags.stop : dynamics.relaxing.stop] = True
-        time_s, state, previous = start.rows[:, TIME], start.state, np.inf
-        for sweep in range(_MOST_SWEEPS):
-            if len(time_s) == 1 or mesh_s.base is not time_s:
-                known_s, time_s = time_s, _subdivide(mesh_s, np.full(len(mesh_s) - 1, 2))
-                state, mesh_s = _interpolate(time_s, known_s, state), time_s[::2]
+        """Sweep until the mesh is fine enough and the feedback has settled, if it does."""
+        tolerance = self._dynamics.tolerance
+        # The next sweep rests on these variables of the last. Under a power, its current does.
+        fed_back = np.array([state.feeds_back for state in self._dynamics.states])
+        fed_back |= not self._loaded.knows_currents
+        time_s = _halved(mesh_s)
+        state = start.state.repeat(len(time_s), axis=1)
+        last_change = np.inf
+        for count in range(_MOST_SWEEPS):
             before = state[fed_back]
-            cells, current_A, added, carried = self._sweep(start, time_s, state)
-            moved = np.abs(state[fed_back] - before) / dynamics.tolerance[fed_back]
-            change = moved.max(initial=0)
-            pieces = _pieces(mesh_s, added, carried)
-            if pieces.max() > 1 and change < previous:
+            sweep = self._sweep(start, time_s, state)
+            change = (np.abs(state[fed_back] - before) / tolerance[fed_back]).max(initial=0)
+            is_settling = change < last_change
+            last_change = max(change, 1)
+            pieces = _pieces(mesh_s, sweep.errors, tolerance)
+            if pieces.max() > 1 and is_settling:
                 mesh_s = _subdivide(mesh_s, pieces)[: _MOST_PIECES * self._most]
+                finer_s = _halved(mesh_s)
+                state = _interpolate(finer_s, time_s, state)
+                time_s = finer_s
             elif change <= 1:
-                return self._stretch(start, time_s, cells, current_A)
-            elif sweep > 4 and not change < previous:
+                return self._stretch(start, time_s, sweep)
+            elif count >= _EARLY_SWEEPS and not is_settling:
                 break
-            previous = max(change, 1)
         return None
 
-    def _sweep(
-        self, start: Point, time_s: Array, state: Array
-    ) -> tuple[Cells, Array, Array, Array]:
-        """Improve `state` in place.
-
-        Also gives each variable's error in tolerances: what each interval adds, and the most
-        that it carries.
-        """
-        loaded, dynamics = self._loaded, self._loaded.dynamics_at(time_s)
+    def _sweep(self, start: Point, time_s: Array, state: Array) -> _Sweep:
+        """Improve `state` in place, stage by stage."""
+        loaded = self._loaded
+        dynamics = loaded.dynamics_at(time_s)
         current_A = _currents_A(loaded, time_s, state, start.rows[:, loaded.layout.current])
-        step_s, relaxing = np.diff(time_s)[:, None], dynamics.relaxing
-        added, carried = np.empty((2, relaxing.stop, len(step_s) // 2, state.shape[2]))
+        errors = _Errors(*np.zeros((2, len(state), len(time_s) // 2, state.shape[2])))
+        is_stale = True
+        for stage in dynamics.stages:
+            if is_stale:
+                cells = Cells(dynamics, state)
+            solved = self._solved(stage, cells.under(current_A), time_s, start.state)
+            state[stage.rows], errors.added[stage.rows], errors.carried[stage.rows] = solved
+            is_stale = stage.states[0].feeds_back
+        return _Sweep(cells, current_A, errors)
 
-        def relax(rows: slice, terms: list[Term]) -> None:
-            drive, decay = (part.swapaxes(0, 1) for part in stacked(terms, state.shape[1:]))
-            solved = _relax(step_s[..., None], drive, decay, start.state[rows, 0])
-            state[rows], added[rows], carried[rows] = (part.swapaxes(0, 1) for part in solved)
+    def _solved(self, stage: Stage, at: Instant, time_s: Array, first: Array) -> list[Value]:
+        """The stage's values from `first` on, and the errors that they add and carry."""
+        first = first[stage.rows, 0]
+        kind = stage.states[0]
+        if isinstance(kind, Following):
+            return [kind.along(at, first[0], at[SOC]), 0.0, 0.0]
+        terms = [state.term(at) for state in stage.states]
+        drive, decay = stacked(terms, (len(time_s), first.shape[1]))
+        drive = drive.swapaxes(0, 1)
+        if isinstance(kind, Relaxing):
+            step_s = np.diff(time_s)[:, None, None]
+            values, added, carried = _relax(step_s, drive, decay.swapaxes(0, 1), first)
+            if step_s.max() < self._dynamics.fastest_s:
+                carried /= kind.slack
+        else:
+            values = first + running_integral(time_s, drive)
+            added = _trapezoid_errors(time_s, drive)
+            carried = added.cumsum(axis=0)
+        return [each.swapaxes(0, 1) for each in (values, added, carried)]
 
-        rate = dynamics.soc_rate(state, current_A)
-        state[0] = start.state[0] + running_integral(time_s, rate)
-        added[0] = step_s[::2] * (2 * rate[1::2] - rate[:-1:2] - rate[2::2]) / 6
-        carried[0] = added[0].cumsum(axis=0)
-        if dynamics.hysteresis:
-            state[-1] = hysteresis.along(start.state[-1, 0], state[0], dynamics.hysteresis.rate)
-        terms, pair_ohms = dynamics.lagging(state, current_A)
-        if terms:
-            relax(slice(1, dynamics.lags.stop), terms)
-        cells = Cells(dynamics, state)
-        if dynamics.thermal:
-            relax(slice(dynamics.lags.stop, relaxing.stop), [cells.warming(current_A, pair_ohms)])
-            carried[-1] /= _HEAT_SLACK if step_s.max() < dynamics.fastest_s else 1
-        tolerance = dynamics.tolerance[: relaxing.stop, 0]
-        worst = np.abs(carried).max(axis=(1, 2))[:, None]
-        return cells, current_A, np.abs(added).max(axis=2) / tolerance, worst / tolerance
-
-    def _stretch(self, start: Point, time_s: Array, cells: Cells, current_A: Array) -> Stretch:
-        loaded, state, zero = self._loaded, cells.state, np.zeros(1)
-        rows = loaded.rows(time_s, state, loaded.flow(time_s, cells, current_A), zero, zero)
+    def _stretch(self, start: Point, time_s: Array, sweep: _Sweep) -> Stretch:
+        loaded = self._loaded
+        state = sweep.cells.state
+        flow = loaded.flow(time_s, sweep.cells, sweep.current_A)
+        rows = loaded.rows(time_s, state, flow, np.zeros(1), np.zeros(1))
         for column, amount in zip((CHARGE, ENERGY), moved(rows[:-1], rows[1:]), strict=True):
             rows[0, column] = start.rows[0, column]
             rows[1:, column] = start.rows[0, column] + amount.cumsum()
         return Stretch(rows, Point(state[:, -1:], rows[-1:]), between_nodes(loaded, rows, state))
+
+
+def _trapezoid_errors(time_s: Array, rate: Array) -> Array:
+    """Over each two steps, beside Simpson's rule."""
+    errors: Array = (
+        np.diff(time_s)[::2, None, None] * (2 * rate[1::2] - rate[:-1:2] - rate[2::2]) / 6
+    )
+    return errors
 
 
 def _relax(step_s: Array, drive: Array, decay: Array, start: Array) -> tuple[Array, Array, Array]:
@@ -148,10 +188,12 @@ def _relax(step_s: Array, drive: Array, decay: Array, start: Array) -> tuple[Arr
     return values, added, recurrence(keep, added, 0.0)[1:]
 
 
-def _pieces(mesh_s: Array, added: Array, carried: Array) -> Array:
+def _pieces(mesh_s: Array, errors: _Errors, tolerance: Array) -> Array:
     """Errors fall as the square of the pieces. Intervals that add the most are cut the most."""
-    added, carried = added[carried[:, 0] > 1], carried[carried[:, 0] > 1]
-    wanted = np.sqrt(2 * carried) * np.cbrt(added / added.max(axis=1, keepdims=True))
+    worst = np.abs(errors.carried).max(axis=(1, 2)) / tolerance.ravel()
+    is_over = worst > 1
+    added = np.abs(errors.added[is_over]).max(axis=2)
+    wanted = np.sqrt(2 * worst[is_over, None]) * np.cbrt(added / added.max(axis=1, keepdims=True))
     pieces = np.ceil(wanted.max(axis=0, initial=1)).clip(max=_MOST_PIECES).astype(int)
     return np.where(np.diff(mesh_s) > 64 * np.spacing(mesh_s[-1]), pieces, 1)
 
@@ -182,19 +224,29 @@ def between_nodes(loaded: LoadedPack, rows: Array, state: Array) -> Callable[[Ar
 
 def _currents_A(loaded: LoadedPack, time_s: Array, state: Array, guess_A: Array) -> Array:
     if loaded.knows_currents:
-        return loaded.demand(time_s)
+        return loaded.demand(time_s) / loaded.dynamics.in_parallel
     return loaded.flow(time_s, loaded.cells(time_s, state), guess_A).cell_A
 
 
 def _leap(dynamics: Dynamics, step_s: Array, state: Array, drive: Array, decay: Array) -> Array:
     """One update from `state`. `drive` and `decay` hold both ends along a new first axis."""
-    after, relaxing = np.empty(state.shape), dynamics.relaxing
-    after[0] = state[0] + step_s * (drive[0, 0] + drive[1, 0]) / 2
-    keep, add = exponential_update(step_s, drive[:, relaxing], decay[:, relaxing])
-    after[relaxing] = keep[0] * state[relaxing] + add[0]
-    if dynamics.hysteresis:
-        after[-1] = hysteresis.slide(state[-1], dynamics.hysteresis.rate * (after[0] - state[0]))
+    after = np.empty(state.shape)
+    for stage in dynamics.stages:
+        rows = stage.rows
+        if isinstance(stage.states[0], Relaxing):
+            keep, add = exponential_update(step_s, drive[:, rows], decay[:, rows])
+            after[rows] = keep[0] * state[rows] + add[0]
+        else:
+            after[rows] = state[rows] + step_s * (drive[0, rows] + drive[1, rows]) / 2
+    for row, own in enumerate(dynamics.states):
+        if isinstance(own, Following):
+            soc_change = after[SOC_ROW] - state[SOC_ROW]
+            after[row] = own.after(dynamics.instant(state), state[row], soc_change)
     return after
+
+
+def _halved(mesh_s: Array) -> Array:
+    return _subdivide(mesh_s, np.full(len(mesh_s) - 1, 2))
 
 
 def _subdivide(mesh_s: Array, pieces: Array) -> Array:
@@ -203,8 +255,6 @@ def _subdivide(mesh_s: Array, pieces: Array) -> Array:
 
 
 def _interpolate(when_s: Array, time_s: Array, state: Array) -> Array:
-    if len(time_s) == 1:
-        return state.repeat(len(when_s), axis=1)
     position = np.interp(when_s, time_s, np.arange(len(time_s), dtype=float))
     node = np.minimum(position.astype(int), len(time_s) - 2)
     before, after = state.take(node, axis=1), state.take(node + 1, axis=1)

@@ -2,10 +2,8 @@
 
 from typing import NamedTuple
 
-import numpy as np
-
 from lfp_spice.battery.cell import Cell, LynchCell
-from lfp_spice.engines.reference.elements import elements_of
+from lfp_spice.engines.reference.model import ocv_V
 from lfp_spice.identify.fitting.survey import Survey
 
 _LFP_MIDDLE_V = (3.24, 3.36)
@@ -65,7 +63,7 @@ def gaps(cell: Cell, survey: Survey) -> list[str]:
         notes.append(
             "No temperature factor: least squares needs data that spans at least 5 K for it."
         )
-    middle_V = elements_of(cell).ocv_V(np.array([0.5]), 25.0).item()
+    middle_V = float(ocv_V(cell, 0.5, 25.0))
     if survey.is_lfp and not _LFP_MIDDLE_V[0] < middle_V < _LFP_MIDDLE_V[1]:
         notes.append(
             f"The OCV at 50 % SOC is {middle_V:.3f} V, where an LFP cell has 3.3 V. Check the "

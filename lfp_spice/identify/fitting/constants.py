@@ -3,7 +3,9 @@
 A block of constants has a row for each trial, so that many trials are worked out at once.
 """
 
-from typing import Any
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -32,6 +34,50 @@ def hysteresis_V(form: priors.Form, block: Array) -> Array:
 def lag_depths(block: Array) -> Array:
     """At `typical.LAG_SOC`."""
     return np.asarray(np.exp(block[:, [1, 1, 2, 2, 3, 3]]))
+
+
+class Fitted(NamedTuple):
+    """How a number or a table of the cell comes from the constants."""
+
+    blocks: tuple[str, ...]
+    worked_out: Callable[..., Array]  # from those blocks
+    soc: Array | None = None  # a table's axis
+
+
+def fitted(form: priors.Form) -> dict[str, Fitted]:
+    """By the key in the cell's file. A cell of this form need not have them all."""
+    found = {
+        "ocv_V": Fitted(("ocv level", "ocv rises"), ocv_V, typical.OCV_SOC),
+        "r0_ohm": Fitted(("r0",), np.exp, priors.OHM_SOC),
+        "hysteresis.rate": Fitted(("hysteresis rate",), lambda block: np.exp(block[0])),
+        "hysteresis.magnitude_V": Fitted(
+            ("hysteresis",), partial(hysteresis_V, form), typical.HYSTERESIS_SOC
+        ),
+        "knees.after_discharge": Fitted(("after discharge",), np.exp, typical.ADDED_SOC),
+        "knees.after_charge": Fitted(
+            ("after charge",), lambda block: np.exp(block[:, ::-1]), 1 - typical.ADDED_SOC[::-1]
+        ),
+    }
+    for k in range(form.pairs):
+        found[f"rc[{k}].r_ohm"] = Fitted((f"pair {k}",), np.exp, priors.OHM_SOC)
+        found[f"rc[{k}].tau_s"] = Fitted((f"tau {k}",), np.exp)
+        found[f"rc[{k}].saturation_V"] = Fitted(("saturation",), np.exp)
+    for k in range(len(typical.LAGS)):
+        found[f"knees.lag[{k}].tau_s"] = Fitted((f"lag {k}",), _first)
+        found[f"knees.lag[{k}].soc_at_1C"] = Fitted((f"lag {k}",), lag_depths, typical.LAG_SOC)
+        found[f"knees.lag[{k}].rate_exponent"] = Fitted((f"lag {k}",), _last_share)
+    for part in typical.LAWS:
+        found[f"temperature_factor.{part}.activation_J_per_mol"] = Fitted((f"{part} law",), _first)
+        found[f"temperature_factor.{part}.floor"] = Fitted((f"{part} law",), _last_share)
+    return found
+
+
+def _first(block: Array) -> Array:
+    return np.asarray(np.exp(block[:, :1]))
+
+
+def _last_share(block: Array) -> Array:
+    return priors.fraction(block[:, -1:])
 
 
 def _curve(soc: Array, values: Array, digits: int = 4) -> Curve:

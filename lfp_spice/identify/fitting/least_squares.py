@@ -13,6 +13,7 @@ from lfp_spice.identify.fitting.evidence import CUTOFF_ERROR_V, Evidence
 from lfp_spice.identify.fitting.priors import Form, Prior, priors
 from lfp_spice.identify.fitting.response import CONTACT, HELD, STRETCH, TOP, Response
 from lfp_spice.identify.fitting.survey import Survey
+from lfp_spice.identify.fitting.trial_cell import TrialCell
 from lfp_spice.identify.measurement.start import start_hysteresis
 
 _ROWS, _LEAST_ROWS = 12_000, 1200  # scored, in all tests together and in each; more only cost time
@@ -49,16 +50,18 @@ class LeastSquares:
     """The unknowns are the cell's blocks of constants, and then each test's own."""
 
     def __init__(self, survey: Survey, form: Form) -> None:
-        self._survey, self._form, Ah, ohm = survey, form, survey.capacity_Ah, survey.typical_ohm
+        self._survey = survey
+        self._form = form
         most_rows = max(_ROWS // len(survey.tests), _LEAST_ROWS)
         self._tests = [Evidence(test, survey, most_rows) for test in survey.tests]
         blocks = priors(form, survey)
         self._priors = {name: prior for name, prior in blocks.items() if np.any(prior.spread)}
         self._assumed = {name: blocks[name].usual[None] for name in blocks.keys() - self._priors}
         self._shared, self._own = list(self._priors), [f"test {i}" for i in range(len(self._tests))]
+        cell = TrialCell(form, survey, {name: prior.usual[None] for name, prior in blocks.items()})
         self._responses = []
         for name, seen, test in zip(self._own, self._tests, survey.tests, strict=True):
-            self._responses.append(Response(seen, form, Ah, ohm, start_hysteresis(test.soc)))
+            self._responses.append(Response(seen, cell, name, start_hysteresis(test.soc)))
             usual = np.append(min(survey.soc(test).max(), 1), np.zeros(2 + len(seen.tents)))
             spread = np.append(_SPREADS, np.ones(len(seen.tents)))
             spread[TOP] = _TAKEN_FULL_SPREAD if survey.is_taken_full(test) else spread[TOP]
@@ -120,7 +123,7 @@ class LeastSquares:
 
     def set_temperatures(self, temperatures_C: list[Array]) -> None:
         for response, test, row_C in zip(self._responses, self._tests, temperatures_C, strict=True):
-            response.set_temperature(test.thinned(row_C))
+            response.temperature_C = test.thinned(row_C)
 
     def fields(self) -> dict[str, Any]:
         """The electrical fields of a `TheveninCell`."""
@@ -143,10 +146,16 @@ class LeastSquares:
     def _blocks(self, x: Array) -> Constants:
         return self._assumed | {name: np.atleast_2d(x)[:, at] for name, at in self._places.items()}
 
-    def _misses(self, i: int, c: Constants, is_base: bool = False) -> Array:
-        """A test's voltages and cut-offs in units of their usual error, and its held currents."""
-        test, own = self._tests[i], c[self._own[i]]
-        miss_V = self._responses[i].voltage_V(c, own, is_base) - test.measured_V
+    def _misses(self, i: int, c: Constants, nudged: str | None = None) -> Array:
+        """A test's voltages and cut-offs in units of their usual error, and its held currents.
+
+        If a block is `nudged`, the others must be as in the call before.
+        """
+        test = self._tests[i]
+        own = c[self._own[i]]
+        response = self._responses[i]
+        model_V = response.nudged_V(nudged, c[nudged]) if nudged else response.voltage_V(c)
+        miss_V = model_V - test.measured_V
         misses = np.hstack([miss_V / test.error_V, miss_V[:, test.cutoffs] / CUTOFF_ERROR_V])
         misses *= np.sqrt(2 / (1 + np.sqrt(1 + (misses / _OUTLIER) ** 2)))
         held = own[:, HELD] * test.tent_weights
@@ -154,14 +163,14 @@ class LeastSquares:
 
     def _nudged(self, i: int, c: Constants, name: str) -> Array:
         """A row of misses for each constant of the block, even if the test cannot feel them."""
-        misses = self._misses(i, c | {name: c[name] + _NUDGE * np.eye(c[name].size)})
+        misses = self._misses(i, c | {name: c[name] + _NUDGE * np.eye(c[name].size)}, name)
         return np.broadcast_to(misses, (c[name].size, misses.shape[1]))
 
     def _misfit(self) -> tuple[float, float]:
         """The variance of a usual test's mean miss, and how much of the misfit is not noise."""
         c, variances, shares = self._blocks(self._x), [], []
         for i, test in enumerate(self._tests):
-            misses = self._misses(i, c, is_base=True)[0, : len(test.share)]
+            misses = self._misses(i, c)[0, : len(test.share)]
             lasting = max(test.share[1:] @ (misses[1:] * misses[:-1]), 0)  # noise averages out
             least = 1e-6 if self._survey.shows_dynamics else _LEAST_MISS**2
             noise = test.share**2 @ np.maximum(misses**2, least)
@@ -188,7 +197,7 @@ class LeastSquares:
     def _cost(self, x: Array, weights: list[Array]) -> float:
         c = self._blocks(x)
         with np.errstate(all="ignore"):  # a wild trial is simply rejected
-            misses = [w * self._misses(i, c, is_base=True)[0] for i, w in enumerate(weights)]
+            misses = [w * self._misses(i, c)[0] for i, w in enumerate(weights)]
             return float(np.sum(np.concatenate([self._penalties(x)[0], *misses]) ** 2))
 
     def _normal_equations(self, weights: list[Array]) -> tuple[Array, Array]:
@@ -196,7 +205,7 @@ class LeastSquares:
         slopes = (self._penalties(self._x + _NUDGE * np.eye(len(self._x))) - paid) / _NUDGE
         curvature, gradient = slopes @ slopes.T, slopes @ paid
         for i, weight in enumerate(weights):
-            misses, names = self._misses(i, c, is_base=True)[0], [*self._shared, self._own[i]]
+            misses, names = self._misses(i, c)[0], [*self._shared, self._own[i]]
             nudged = np.vstack([self._nudged(i, c, name) for name in names])
             slopes = (nudged - misses) * (weight / _NUDGE)
             places = np.concatenate([self._places[name] for name in names])

@@ -16,13 +16,12 @@ from lfp_spice.arrays import Array, rounded
 from lfp_spice.battery import typical
 from lfp_spice.battery.cell import LynchCell, LynchOcv, LynchResistance, LynchTemperature
 from lfp_spice.battery.cell_file import load_cell
-from lfp_spice.engines.reference.lynch import LynchElements
+from lfp_spice.engines.reference.model import Model
 from lfp_spice.identify.fitting import thermal
 from lfp_spice.identify.fitting.evidence import Evidence
 from lfp_spice.identify.fitting.least_squares import Report
 from lfp_spice.identify.fitting.placing import at_limits, placed
 from lfp_spice.identify.fitting.priors import fraction, odds
-from lfp_spice.identify.fitting.response import lagged
 from lfp_spice.identify.fitting.survey import Survey
 
 _ROWS, _INDEPENDENT_ROWS = 1500, 100  # of each test: those scored, and what they are worth
@@ -113,12 +112,9 @@ def _fields(paper: LynchCell, capacity_Ah: float, x: dict[str, float]) -> dict[s
     }
 
 
-def _voltage_V(elements: LynchElements, test: Evidence, soc: Array, degC: Array) -> Array:
-    ((ohm, farads),) = elements.pairs(soc, degC, test.current_A, 0.0)
-    spans = np.diff(test.time_s) * (1 / ohm[1:] + 1 / ohm[:-1]) / (2 * farads)
-    drop_V = lagged(spans[None], (ohm * test.current_A)[None])[0]
-    drop_V += test.current_A * elements.series_ohm(soc, degC)(test.current_A)
-    return np.asarray((elements.ocv_V(soc, degC) - drop_V)[test.scored])
+def _voltage_V(model: Model, test: Evidence, soc: Array, degC: Array) -> Array:
+    at = model.along(test.time_s, test.current_A, soc, degC)
+    return np.asarray(at[model.voltage_V][test.scored])
 
 
 def fit_lynch(
@@ -158,14 +154,13 @@ def fit_lynch(
 
     def misses(z: Array) -> Array:
         """`z` is each constant's departure, in units of its spread."""
-        elements = LynchElements(cell_of(z))
-        parts = [z, (elements.ocv_V(_CHECKED_SOC, 0) - usual_V) / _OCV_SPREAD_V]
-        ends_V = elements.ocv_V(np.array([0, 1]), 0) - survey.limits_V
+        model = Model(cell_of(z))
+        parts = [z, (model.at(_CHECKED_SOC, 0)[model.rested_V] - usual_V) / _OCV_SPREAD_V]
+        ends_V = model.at(np.array([0, 1]), 0)[model.rested_V] - survey.limits_V
         parts.append(ends_V * pinned / _LIMIT_SPREAD_V)
         for test, soc, own_C in zip(seen, socs(z), degC, strict=True):
-            miss = (
-                _voltage_V(elements, test, test.thinned(soc), own_C) - test.measured_V
-            ) / test.error_V
+            model_V = _voltage_V(model, test, test.thinned(soc), own_C)
+            miss = (model_V - test.measured_V) / test.error_V
             parts.append(np.arcsinh(miss) * np.sqrt(test.share * _INDEPENDENT_ROWS))
         return np.concatenate(parts)
 

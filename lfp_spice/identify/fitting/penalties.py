@@ -8,8 +8,9 @@ from lfp_spice.arrays import Array
 from lfp_spice.battery import typical
 from lfp_spice.identify.fitting import constants, priors
 from lfp_spice.identify.fitting.constants import Constants
-from lfp_spice.identify.fitting.response import STRETCH, TOP, table_at
+from lfp_spice.identify.fitting.response import STRETCH, TOP
 from lfp_spice.identify.fitting.survey import Survey
+from lfp_spice.identify.fitting.trial_cell import table_at
 
 _CAPACITY_SPREAD = 0.008  # ageing and sensor offsets make the tests of one cell disagree
 _FALL_V, _WRONG_BEND, _WRONG_WAY = 5e-4, 0.03, 0.05  # each costs as much as a plausible departure

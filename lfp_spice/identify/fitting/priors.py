@@ -22,6 +22,17 @@ _LAG_SPREADS = (0.5, 1.0, 1.0, 0.5, 1.0)  # a deep lag at full would hide charge
 _UNSHOWN = 0.25  # of its usual spread, for a table that the data shows only mixed with others
 _WIDE_SPAN_K = 50  # a narrower span is mostly self-heating, which a surface sensor reads too low
 _LEVEL_V = 0.004  # makers differ by about this much on the plateau
+_OTHER_LEVEL_SHARE = 0.1  # of its voltage, for a battery that is no LFP cell
+_LEAST_SLOPE_V = 0.01  # for each unit of SOC, so that every rise has a logarithm
+
+# The rest are spreads of logarithms: how much cells differ, and one point of a table from the next.
+_FACTOR_OF_TWO = 0.7
+_RISES_SPREAD = 0.15
+_KNEE_ROUGHNESS = 0.2  # every cell's knees are smooth
+_PLATEAU_ROUGHNESS = 0.8  # but graphite's steps lie at different SOCs
+_R0_ROUGHNESS = 0.1
+_HYSTERESIS_SPREAD = 0.5
+_LAW_SPREADS = (0.1, 0.15)  # of the activation energy and the floor
 
 
 class Prior(NamedTuple):
@@ -62,38 +73,71 @@ class Form(NamedTuple):
 def priors(form: Form, survey: Survey) -> dict[str, Prior]:
     """Every block of the cell's constants, by name."""
     ocv_V = _usual_ocv_V(survey)
-    rises_V = np.maximum(np.diff(ocv_V), 0.01 * np.diff(OCV_SOC))
-    level_V = _LEVEL_V if survey.is_lfp else 0.1 * ocv_V[MIDDLE]
-    shown = 1.0 if survey.shows_dynamics else _UNSHOWN
-    found = {
-        "ocv level": Prior(ocv_V[MIDDLE, None], level_V),
-        "ocv rises": Prior(np.log(rises_V), 0.15, np.where(KNEE, 0.2, 0.8)),
-        "r0": Prior(np.full(len(OHM_SOC), np.log(survey.typical_ohm)), shown**0.5, 0.1),
-    }
-    per_Ah = ocv_V[MIDDLE] / typical.OCV_V[MIDDLE] / survey.capacity_Ah
-    for k, (tau_s, ohm_Ah) in enumerate(_usual_pairs(form)):
-        # The saturating pair can pass for hysteresis, unless the rests are long.
-        seen = _UNSHOWN if form.has_saturation and k == form.pairs - 1 else shown
-        found[f"tau {k}"] = Prior(np.log([tau_s]), 0.7 * seen * survey.shows_dynamics)
-        ohm = np.full(len(OHM_SOC), ohm_Ah * per_Ah)
-        found[f"pair {k}"] = Prior(np.log(ohm), seen, seen * _PAIR_ROUGHNESS)
-    if form.has_saturation:
-        found["saturation"] = Prior(np.log([typical.SATURATION_V]), 0.7)
+    found = _of_ocv(survey, ocv_V) | _of_resistances(form, survey, ocv_V)
     if form.has_hysteresis:
-        shown = 1.0 if survey.goes_both_ways else _UNSHOWN
-        found["hysteresis"] = Prior(np.log(typical.HYSTERESIS_V[1:-1]), 0.7 * shown, 0.5 * shown)
-        found["hysteresis rate"] = Prior(np.log([typical.HYSTERESIS_RATE]), 0.5 * (shown == 1))
+        found |= _of_hysteresis(survey)
     if form.has_knees:
-        found["after charge"] = Prior(np.log(typical.AFTER_CHARGE), 0.7, 0.7)
-        found["after discharge"] = Prior(np.log(typical.AFTER_DISCHARGE), 0.7, 0.7)
-        for k, (*sizes, exponent) in enumerate(typical.LAGS):
-            usual = np.append(np.log(sizes), odds(exponent))
-            found[f"lag {k}"] = Prior(usual, np.array(_LAG_SPREADS))
-    width = min(survey.span_K / _WIDE_SPAN_K, 1) * survey.shows_temperature
+        found |= _of_knees()
+    if form.has_temperatures:
+        found |= _of_laws(form, survey)
+    return found
+
+
+def _of_ocv(survey: Survey, ocv_V: Array) -> dict[str, Prior]:
+    rises_V = np.maximum(np.diff(ocv_V), _LEAST_SLOPE_V * np.diff(OCV_SOC))
+    level_V = _LEVEL_V if survey.is_lfp else _OTHER_LEVEL_SHARE * ocv_V[MIDDLE]
+    roughness = np.where(KNEE, _KNEE_ROUGHNESS, _PLATEAU_ROUGHNESS)
+    return {
+        "ocv level": Prior(ocv_V[MIDDLE, None], level_V),
+        "ocv rises": Prior(np.log(rises_V), _RISES_SPREAD, roughness),
+    }
+
+
+def _of_resistances(form: Form, survey: Survey, ocv_V: Array) -> dict[str, Prior]:
+    shown = 1.0 if survey.shows_dynamics else _UNSHOWN
+    level = np.ones(len(OHM_SOC))
+    found = {"r0": Prior(np.log(level * survey.typical_ohm), shown**0.5, _R0_ROUGHNESS)}
+    cells_in_series = ocv_V[MIDDLE] / typical.OCV_V[MIDDLE]
+    for k, (tau_s, ohm_Ah) in enumerate(_usual_pairs(form)):
+        seen = shown
+        if form.has_saturation and k == form.pairs - 1:
+            seen = _UNSHOWN  # it can pass for hysteresis, unless the rests are long
+        tau_spread = _FACTOR_OF_TWO * seen if survey.shows_dynamics else 0.0
+        found[f"tau {k}"] = Prior(np.log([tau_s]), tau_spread)
+        ohm = ohm_Ah * cells_in_series / survey.capacity_Ah
+        found[f"pair {k}"] = Prior(np.log(level * ohm), seen, seen * _PAIR_ROUGHNESS)
+    if form.has_saturation:
+        found["saturation"] = Prior(np.log([typical.SATURATION_V]), _FACTOR_OF_TWO)
+    return found
+
+
+def _of_hysteresis(survey: Survey) -> dict[str, Prior]:
+    shown = 1.0 if survey.goes_both_ways else _UNSHOWN
+    rate_spread = _HYSTERESIS_SPREAD if survey.goes_both_ways else 0.0
+    inner_V = typical.HYSTERESIS_V[1:-1]
+    return {
+        "hysteresis": Prior(np.log(inner_V), _FACTOR_OF_TWO * shown, _HYSTERESIS_SPREAD * shown),
+        "hysteresis rate": Prior(np.log([typical.HYSTERESIS_RATE]), rate_spread),
+    }
+
+
+def _of_knees() -> dict[str, Prior]:
+    found = {
+        "after charge": Prior(np.log(typical.AFTER_CHARGE), _FACTOR_OF_TWO, _FACTOR_OF_TWO),
+        "after discharge": Prior(np.log(typical.AFTER_DISCHARGE), _FACTOR_OF_TWO, _FACTOR_OF_TWO),
+    }
+    for k, (*sizes, exponent) in enumerate(typical.LAGS):
+        found[f"lag {k}"] = Prior(np.append(np.log(sizes), odds(exponent)), np.array(_LAG_SPREADS))
+    return found
+
+
+def _of_laws(form: Form, survey: Survey) -> dict[str, Prior]:
+    width = min(survey.span_K / _WIDE_SPAN_K, 1) if survey.shows_temperature else 0.0
+    found = {}
     for part, (activation, floor) in typical.LAWS.items():
-        if form.has_temperatures and (form.has_knees or part != "knees"):
+        if form.has_knees or part != "knees":
             usual = np.array([np.log(activation), odds(floor)])
-            found[f"{part} law"] = Prior(usual, np.array([0.1, 0.15]) * width)
+            found[f"{part} law"] = Prior(usual, width * np.array(_LAW_SPREADS))
     return found
 
 

@@ -1,26 +1,28 @@
-"""The model's voltage on one test, for many trials of the constants at once.
+"""The reference solver's parts through one test, for many trials of the constants at once.
 
-Arrays have the shape (trials, rows). A stage whose inputs are the same in all trials has one row
-and is worked out once, so a derivative costs only the stages that its constant reaches.
+Arrays have the shape (trials, rows). What is the same in all trials has one row and is worked out
+once, so a derivative costs only the quantities that its constant reaches.
 """
 
-from collections.abc import Callable
-from typing import Any, TypeVar
+from collections.abc import Mapping
 
 import numpy as np
 from scipy.linalg import lapack
 
 from lfp_spice.arrays import Array, running_integral
-from lfp_spice.battery import typical
-from lfp_spice.battery.cell import GAS_CONSTANT_J_PER_MOL_K, ZERO_CELSIUS_K
-from lfp_spice.battery.ends import END_FACTOR, END_SOC
-from lfp_spice.engines.reference import hysteresis
-from lfp_spice.engines.reference.thevenin import lag_rate
-from lfp_spice.identify.fitting import constants, priors
+from lfp_spice.engines.reference.instant import (
+    AMBIENT_C,
+    CURRENT_A,
+    SOC,
+    Following,
+    Instant,
+    Quantity,
+    State,
+)
+from lfp_spice.engines.reference.maths import Value
 from lfp_spice.identify.fitting.constants import Constants
 from lfp_spice.identify.fitting.evidence import Evidence
-
-T = TypeVar("T")
+from lfp_spice.identify.fitting.trial_cell import TrialCell
 
 # A test's own constants: its highest SOC; the logarithm of the survey's capacity over its own; its
 # extra contact resistance over R0; and logarithms of the model's held current over the measured.
@@ -40,119 +42,102 @@ def lagged(spans: Array, target: Array) -> Array:
     return np.asarray(solved[0].T.reshape(added.shape))
 
 
-def table_at(soc: Array, axis: Array, values: Array) -> Array:
-    """Either `soc` or `values` may differ between trials."""
-    if len(values) == 1:
-        return np.asarray(np.interp(soc, axis, values[0]))
-    return np.array([np.interp(soc[0], axis, trial) for trial in values])
+class _Trial(Instant):
+    """Notes the blocks of constants that each quantity rests on.
+
+    `sources` says how to get what an instant is usually given. `reading` holds the blocks of each
+    quantity that is being worked out, the innermost last.
+    """
+
+    def __init__(self, sources: Mapping[Quantity, Quantity], reading: list[set[Quantity]]) -> None:
+        super().__init__()
+        self._sources = sources
+        self._reading = reading
+        self._blocks: dict[Quantity, set[Quantity]] = {}
+
+    def __getitem__(self, quantity: Quantity) -> Value:
+        if quantity not in self:
+            self._reading.append(set())
+            self[quantity] = self._sources.get(quantity, quantity)(self)
+            self._blocks[quantity] = self._reading.pop()
+        if self._reading:
+            self._reading[-1] |= self._blocks.get(quantity, {quantity})
+        return super().__getitem__(quantity)
+
+    def changed(self, block: Quantity, values: Array) -> "_Trial":
+        """With all that does not rest on the block."""
+        other = _Trial(self._sources, self._reading)
+        other._blocks = self._blocks.copy()
+        other.update({key: self.get(key) for key in self if block not in self._blocks.get(key, ())})
+        other[block] = values
+        return other
 
 
 class Response:
-    def __init__(
-        self, test: Evidence, form: priors.Form, capacity_Ah: float, ohm: float, start_h: float
-    ) -> None:
-        self._test, self._form, self._rows = test, form, test.scored
-        self._capacity_Ah, self._ohm, self._start_h = capacity_Ah, ohm, np.array([start_h])
-        self._steps_s = np.diff(test.time_s)
-        self.set_temperature(test.temperature_C)
-        self._done: dict[tuple[object, ...], Any] = {}
-        self._is_base = False
+    """`own` names the test's own block of constants."""
 
-    def set_temperature(self, temperature_C: Array) -> None:
-        colder = 1 / (temperature_C + ZERO_CELSIUS_K) - 1 / (typical.REFERENCE_C + ZERO_CELSIUS_K)
-        self._colder_mol_per_J = colder[None] / GAS_CONSTANT_J_PER_MOL_K
+    def __init__(self, test: Evidence, cell: TrialCell, own: str, start_h: float) -> None:
+        self._test = test
+        self._cell = cell
+        self._own = cell.block(own)
+        self._start_h = np.array([start_h])
+        self.temperature_C = test.temperature_C
+        self._of_all_rows: dict[Quantity, Quantity] = {
+            state.value: self._traced(state) for state in cell.model.states
+        }
+        self._of_all_rows[SOC] = self._soc
+        self._of_all_rows[CURRENT_A] = self._current_A
+        self._of_all_rows[AMBIENT_C] = lambda at: self.temperature_C[None]
+        self._of_scored_rows = {given: self._scored(given) for given in self._of_all_rows}
 
-    def voltage_V(self, c: Constants, own: Array, is_base: bool = False) -> Array:
-        """At the scored rows. The stages of a base trial are kept for the trials around it."""
-        if is_base:
-            self._done, self._base = {}, (c, own)  # they stay alive, so their ids stay theirs
-        self._is_base, form, stage = is_base, self._form, self._stage
-        current_A, soc = stage(self._path, own)
-        r0_cold, rc_cold, knees_cold = (
-            stage(self._cold, c.get(f"{part} law")) for part in ("r0", "rc", "knees")
-        )
-        h = stage(self._h, c.get("hysteresis rate"))
-        lags, factor = [], rc_cold
-        if form.has_knees:
-            for k in range(len(typical.LAGS)):
-                lags.append(stage(self._lag, c[f"lag {k}"], soc, current_A, knees_cold))
-            added = c["after charge"], c["after discharge"]
-            factor = stage(self._factor, *added, soc, h, rc_cold, knees_cold)
-        volts = stage(self._ocv_V, c["ocv level"], c["ocv rises"], soc, *lags)
-        volts = volts - stage(self._r0_V, c["r0"], own, soc, current_A, r0_cold)
-        if form.has_hysteresis:
-            volts = volts + stage(self._hysteresis_V, c["hysteresis"], soc, h)
-        for k in range(form.pairs):
-            pair = c[f"tau {k}"], c[f"pair {k}"]
-            pair_V = stage(self._pair_V, *pair, soc, current_A, factor)
-            if form.has_saturation and k == form.pairs - 1:
-                pair_V = stage(self._saturated_V, pair_V, c["saturation"])
-            volts = volts - pair_V
-        return np.asarray(volts)
+    def voltage_V(self, c: Constants) -> Array:
+        """At the scored rows, for one trial. It is kept for the trials around it."""
+        reading: list[set[Quantity]] = []
+        self._base = _Trial(self._of_all_rows, reading), _Trial(self._of_scored_rows, reading)
+        given = self._cell.given(c)
+        for trial in self._base:
+            trial.update(given)
+        return self._voltage_V(*self._base)
 
-    def _stage(self, work: Callable[..., T], *inputs: Array | None) -> T:
-        key = (work.__name__, *map(id, inputs))
-        result: T = self._done[key] if key in self._done else work(*inputs)
-        if self._is_base:
-            self._done[key] = result
-        return result
+    def nudged_V(self, name: str, values: Array) -> Array:
+        """With one block of the last trial's constants changed."""
+        block = self._cell.block(name)
+        return self._voltage_V(*(trial.changed(block, values) for trial in self._base))
 
-    def _path(self, own: Array) -> tuple[Array, Array]:
-        """The current and the SOC. In a hold the voltage is given, and the current is ours."""
+    def _voltage_V(self, all_rows: _Trial, scored: _Trial) -> Array:
+        self._all_rows = all_rows
+        contact_ohm = self._cell.typical_ohm * scored[self._own][:, CONTACT]
+        return np.asarray(scored[self._cell.model.voltage_V] - contact_ohm * scored[CURRENT_A])
+
+    def _scored(self, given: Quantity) -> Quantity:
+        return lambda at: self._all_rows[given][:, self._test.scored]
+
+    def _current_A(self, at: Instant) -> Value:
+        """In a hold the voltage is given, and the current is ours."""
         test = self._test
-        current_A, depth_Ah = test.current_A[None], test.depth_Ah[None]
-        if len(test.tents):
-            extra_A = current_A * np.expm1(own[:, HELD] @ test.tents)
-            depth_Ah = depth_Ah + running_integral(test.time_s, extra_A.T).T / 3600
-            current_A = current_A + extra_A
-        per_Ah = np.exp(own[:, STRETCH]) / self._capacity_Ah
-        return current_A, own[:, TOP] - depth_Ah * per_Ah
+        if not len(test.tents):
+            return test.current_A[None]
+        return test.current_A * np.exp(at[self._own][:, HELD] @ test.tents)
 
-    def _cold(self, law: Array | None) -> Array:
-        if law is None:
-            return np.ones(self._colder_mol_per_J.shape)
-        floor = priors.fraction(law[:, 1:])
-        return np.asarray(floor + (1 - floor) * np.exp(np.exp(law[:, :1]) * self._colder_mol_per_J))
+    def _soc(self, at: Instant) -> Value:
+        test = self._test
+        own = at[self._own]
+        extra_A = at[CURRENT_A] - test.current_A
+        depth_Ah = test.depth_Ah + running_integral(test.time_s, extra_A.T).T / 3600
+        return own[:, TOP] - depth_Ah * (np.exp(own[:, STRETCH]) / self._cell.capacity_Ah)
 
-    def _h(self, rate: Array | None) -> Array:
-        if rate is None:
-            return np.zeros(self._colder_mol_per_J.shape)
-        path = -self._test.depth_Ah[:, None] / self._capacity_Ah
-        return hysteresis.along(self._start_h, path, float(np.exp(rate.item()))).T
+    def _traced(self, state: State) -> Quantity:
+        test = self._test
+        half_steps_s = np.diff(test.time_s) / 2
+        if isinstance(
+            state, Following
+        ):  # the surveyed path is near enough, and alike in all trials
+            path = -test.depth_Ah[:, None] / self._cell.capacity_Ah
+            return lambda at: state.along(at, self._start_h, path).T
 
-    def _slowed(self, target: Array, log_tau: Array, factor: Array) -> Array:
-        """A lag whose time constant and settled value both grow by `factor`."""
-        eased_s = self._steps_s * (1 / factor[:, 1:] + 1 / factor[:, :-1]) / 2
-        return lagged(eased_s / np.exp(log_tau), target * factor)[:, self._rows]
+        def relaxed(at: Instant) -> Value:
+            drive, decay = state.term(at)
+            decay = decay + np.zeros((1, len(test.time_s)))
+            return lagged(half_steps_s * (decay[:, 1:] + decay[:, :-1]), drive / decay)
 
-    def _lag(self, lag: Array, soc: Array, current_A: Array, cold: Array) -> Array:
-        pace = lag_rate(current_A / self._form.rated_Ah, priors.fraction(lag[:, 4:]))
-        depth = table_at(soc, typical.LAG_SOC, constants.lag_depths(lag))
-        return self._slowed(depth * pace, lag[:, :1], cold)
-
-    def _factor(
-        self, charged: Array, discharged: Array, soc: Array, h: Array, rc: Array, knees: Array
-    ) -> Array:
-        added = (1 + h) / 2 * table_at(1 - soc, typical.ADDED_SOC, np.exp(charged))
-        added = added + (1 - h) / 2 * table_at(soc, typical.ADDED_SOC, np.exp(discharged))
-        return np.asarray(rc + knees * added)
-
-    def _ocv_V(self, level_V: Array, rises: Array, soc: Array, *lags: Array) -> Array:
-        surface = soc[:, self._rows] - sum(lags)
-        inside_V = table_at(surface, typical.OCV_SOC, constants.ocv_V(level_V, rises))
-        return np.asarray(inside_V * np.interp(surface, END_SOC, END_FACTOR))
-
-    def _r0_V(self, r0: Array, own: Array, soc: Array, current_A: Array, cold: Array) -> Array:
-        ohm = table_at(soc[:, self._rows], priors.OHM_SOC, np.exp(r0)) * cold[:, self._rows]
-        return np.asarray(current_A[:, self._rows] * (ohm + self._ohm * own[:, CONTACT]))
-
-    def _hysteresis_V(self, block: Array, soc: Array, h: Array) -> Array:
-        magnitude_V = constants.hysteresis_V(self._form, block)
-        at_V = table_at(soc[:, self._rows], typical.HYSTERESIS_SOC, magnitude_V)
-        return np.asarray(at_V * h[:, self._rows])
-
-    def _saturated_V(self, volts: Array, saturation: Array) -> Array:
-        return np.asarray(np.exp(saturation) * np.arcsinh(volts / np.exp(saturation)))
-
-    def _pair_V(self, tau: Array, ohm: Array, soc: Array, current_A: Array, factor: Array) -> Array:
-        return self._slowed(current_A * table_at(soc, priors.OHM_SOC, np.exp(ohm)), tau, factor)
+        return relaxed

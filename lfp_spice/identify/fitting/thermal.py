@@ -7,14 +7,11 @@ import numpy as np
 from scipy import optimize
 
 from lfp_spice.arrays import Array, rms, rounded
-from lfp_spice.battery.cell import ZERO_CELSIUS_K, Cell, Thermal
+from lfp_spice.battery.cell import Cell, Thermal
 from lfp_spice.battery.curve import Curve
-from lfp_spice.battery.pack import Pack
-from lfp_spice.battery.start import Start
 from lfp_spice.battery.typical import ENTROPIC, typical_mass_kg, typical_thermal
-from lfp_spice.engines.reference import hysteresis
-from lfp_spice.engines.reference.dynamics import Cells, Dynamics
-from lfp_spice.engines.reference.tables import lookup
+from lfp_spice.engines.reference.model import Model
+from lfp_spice.engines.reference.parts import Entropy
 from lfp_spice.identify.fitting.response import lagged
 from lfp_spice.identify.fitting.survey import Test
 from lfp_spice.identify.measurement.start import start_hysteresis
@@ -27,20 +24,12 @@ _ENTROPIC_SHARES = (0.2, 2.0)  # of the usual coefficient: less is no evidence, 
 
 def _heats_W(cell: Cell, test: Test, soc: Array) -> Array:
     """Two rows: the losses at the measured temperature, and the usual cell's reversible heat."""
-    insulated = Thermal(heat_capacity_J_per_K=1, resistance_K_per_W=1e30)  # so K/s are watts
-    dynamics = Dynamics(Start(Pack(msgspec.structs.replace(cell, thermal=insulated))))
-    state, current_A = np.zeros((len(dynamics.initial), len(soc), 1)), test.data.current_A[:, None]
-    temperature = dynamics.lags.stop
-    state[0, :, 0], state[temperature, :, 0] = soc.clip(0, 1), test.temperature_C
-    if cell.hysteresis:
-        start_h = np.array([start_hysteresis(test.soc)])
-        state[-1] = hysteresis.along(start_h, state[0], cell.hysteresis.rate)
-    drive, decay = np.array(Cells(dynamics, state).relaxation(current_A))[:, 1:temperature, :, 0]
-    if len(drive):
-        state[1:temperature, :, 0] = lagged(np.diff(test.data.time_s) * decay[:, 1:], drive / decay)
-    losses_W = Cells(dynamics, state).relaxation(current_A)[0][temperature, :, 0]
-    volts = (test.temperature_C + ZERO_CELSIUS_K) * lookup(ENTROPIC)(soc, 0.0, 0.0)
-    return np.array([losses_W, -test.data.current_A * volts])
+    model = Model(msgspec.structs.replace(cell, thermal=None))
+    data = test.data
+    first_h = start_hysteresis(test.soc)
+    at = model.along(data.time_s, data.current_A, soc.clip(0, 1), test.temperature_C, first_h)
+    usual = Entropy(lambda _: np.interp(soc, ENTROPIC.soc, ENTROPIC.grid[:, 0]))
+    return np.array([at[model.losses_W], at[usual.reversible_W]])
 
 
 def modelled_C(cell: Cell, test: Test, soc: Array) -> Array:

@@ -12,7 +12,7 @@ from lfp_spice.arrays import Array
 from lfp_spice.errors import InputError
 from lfp_spice.files import values
 from lfp_spice.files.grid import Grid, grids
-from lfp_spice.files.table import MAX_ROWS
+from lfp_spice.files.rows import MAX_ROWS
 from lfp_spice.files.text import PathLike
 from lfp_spice.identify.measurement.curve_titles import Column, parse_header
 

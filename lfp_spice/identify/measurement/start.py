@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from lfp_spice.arrays import Array, exponential_update, recurrence
+from lfp_spice.arrays import Array
 from lfp_spice.battery.cell import Cell
-from lfp_spice.engines.reference.elements import elements_of
+from lfp_spice.engines.reference.model import Model, ocv_V
 from lfp_spice.identify.measurement.reader import Measurement
 from lfp_spice.simulation.result import Result
 
@@ -20,13 +20,11 @@ def start_hysteresis(soc: float) -> float:
 
 def surface_soc(cell: Cell, result: Result) -> Array:
     """Where the model read its OCV during a replay."""
-    surface, steps_s = result.soc, np.diff(result.time_s)
-    if cell.lags:
-        c_rate = result.current_A / cell.rated_Ah
-        for drive, decay in elements_of(cell).lags(result.soc, result.temperature_C, c_rate):
-            terms = np.broadcast_arrays(drive, decay)
-            surface = surface - recurrence(*exponential_update(steps_s, *terms), 0.0)
-    return surface
+    if not cell.lags:
+        return result.soc
+    model = Model(cell)
+    at = model.along(result.time_s, result.current_A, result.soc, result.temperature_C)
+    return np.asarray(at[model.ocv.surface_soc])
 
 
 def best_soc(
@@ -38,14 +36,14 @@ def best_soc(
     the steep ends of the curve cannot dominate, plus a penalty for missing the first voltage.
     """
     rows = np.unique(np.linspace(0, len(moved) - 1, _ROWS).astype(int))
-    ocv_V, target_V = elements_of(cell).ocv_V, (data.voltage_V - offset_V)[rows]
+    target_V = (data.voltage_V - offset_V)[rows]
     lowest, highest = -moved.min(), 1 - moved.max()
     if lowest > highest:  # the test moves more than the cell holds
         lowest, highest = highest, lowest
     lowest, highest = np.clip([lowest, highest], 0, 1)
     for _ in range(2):
         candidates = np.linspace(lowest, highest, 101)
-        errors_V = np.abs(ocv_V(candidates[:, None] + moved[rows], ambient_C) - target_V)
+        errors_V = np.abs(ocv_V(cell, candidates[:, None] + moved[rows], ambient_C) - target_V)
         first_V = np.maximum(errors_V[:, 0] - _PLATEAU_V, 0)
         best = int(np.argmin(errors_V.mean(axis=1) + _FIRST_ROW_WEIGHT * first_V))
         lowest, highest = candidates[max(best - 1, 0)], candidates[min(best + 1, 100)]

@@ -11,7 +11,7 @@ from lfp_spice.arrays import Array, rms, running_integral
 from lfp_spice.battery.cell import Cell
 from lfp_spice.battery.cell_file import load_cell
 from lfp_spice.battery.start import Start
-from lfp_spice.engines.reference.elements import elements_of
+from lfp_spice.engines.reference.model import ocv_V
 from lfp_spice.errors import InputError
 from lfp_spice.files.table_output import write_columns
 from lfp_spice.files.text import PathLike
@@ -167,7 +167,7 @@ def validate(
         result = model(best_soc(cell, data, moved, -cell.least_ohm * data.current_A, ambient_C))
         for _ in range(3):  # now with the model's own overpotential
             surface = surface_soc(cell, result)
-            offset_V = result.voltage_V - elements_of(cell).ocv_V(surface, ambient_C)
+            offset_V = result.voltage_V - ocv_V(cell, surface, ambient_C)
             better = best_soc(cell, data, surface - result.soc[0], offset_V, ambient_C)
             if abs(better - result.soc[0]) < 1e-4:
                 break

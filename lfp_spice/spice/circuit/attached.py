@@ -5,13 +5,14 @@ from collections.abc import Sequence
 
 from lfp_spice.battery.pack import Pack
 from lfp_spice.errors import InputError
-from lfp_spice.spice.circuit import initial, parts, terminals
+from lfp_spice.spice.circuit import functions, initial, parts, shunts, terminals
 from lfp_spice.spice.circuit.attachment import Attachment
 from lfp_spice.spice.circuit.cards import Card, fields_of
 from lfp_spice.spice.circuit.reader import Netlist
 from lfp_spice.spice.circuit.readout import Readout
 from lfp_spice.spice.circuit.slips import STATE_PINS, Wiring, hint
 from lfp_spice.spice.circuit.translation import Translation
+from lfp_spice.spice.netlist.dialect import FUNCTIONS
 
 _PASSING = (".model", ".param", ".subckt", ".ends", ".ic")
 _LEAK_OHM = "1e12"  # as LTspice gives a node that has no DC path
@@ -27,6 +28,7 @@ class Circuit:
         self.startup = given.transient.startup
         self.prefix = _unused_prefix(cards)
         self.globals = {n for card in cards if card.word == ".global" for n in card.words[1:]}
+        self.is_read = controlled  # someone may read any node
         self.notes: list[str] = []
 
         elements = parts.top_level_elements(cards)
@@ -39,15 +41,21 @@ class Circuit:
         self.has_taps = pack.has_taps and (not supply or pack.series > 1)
         for card in others if self.has_taps or not supply else ():
             terminals.require_taps(card, pack)
+        named = [
+            *(card.text for card in [*cards, *netlist.outputs, *netlist.measures]),
+            *given.probes,
+        ]
+        self.uses_taps = self.has_taps and terminals.names_a_tap([*named, str(given.load_at)])
         poles = [*(self.battery or ("pos", "0"))]
         poles += [f"tap{s + 1}" for s in range(pack.series * self.has_taps)]
         self.load = given.load_at and terminals.load_terminals(given.load_at, wiring, poles)
 
         self.readout = Readout(given, self.prefix)
         cards = self.readout.meters.fitted([card for card in cards if card is not supply])
+        cards = functions.renamed(cards, FUNCTIONS, self.prefix)
         translation = Translation(cards, given.dialects, given.transient, self.prefix)
         self.mode = translation.mode
-        cards = translation.cards
+        cards = shunts.as_parts(translation.cards, self.prefix)
         self.notes = [*_about_skipped(given, translation), *self.notes, *translation.notes]
         if supply and self.battery:  # it stays as an ammeter, for whatever reads its current
             lead = [self.battery.plus, f"{self.prefix}pos"]

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 from lfp_spice.errors import InputError
 from lfp_spice.files.text import PathLike
@@ -26,21 +25,6 @@ class Attachment:
     load_at: str | Sequence[str] | None = None
     state_pins: bool = False
     uic: bool = False
-
-    @classmethod
-    def of(
-        cls, source: PathLike | None, probes: Sequence[str], **options: Any
-    ) -> "Attachment | None":
-        probes = [probes] if isinstance(probes, str) else probes
-        if source:
-            signals = dict.fromkeys(p if "(" in p else f"v({p})" for p in probes)
-            return cls(source, tuple(signals), **options)
-        if probes:
-            raise InputError("Probes measure a circuit. Give --circuit too.")
-        if given := [key for key, value in options.items() if value]:
-            flag = given[0].replace("_", "-")
-            raise InputError(f"--{flag} is for a circuit. Give --circuit too.")
-        return None
 
     @cached_property
     def netlist(self) -> Netlist:
@@ -66,3 +50,34 @@ class Attachment:
     @cached_property
     def transient(self) -> Transient:
         return transient_of(self.netlist, self.parameters)
+
+
+def attach(
+    source: PathLike | None,
+    probes: Sequence[str],
+    replace: str | None,
+    circuit_dialect: str | None,
+    load_at: str | Sequence[str] | None,
+    state_pins: bool,
+    uic: bool,
+) -> Attachment | None:
+    """From a public function's keywords."""
+    if isinstance(probes, str):
+        probes = [probes]
+    if source:
+        signals = dict.fromkeys(probe if "(" in probe else f"v({probe})" for probe in probes)
+        return Attachment(
+            source, tuple(signals), replace, circuit_dialect, load_at, state_pins, uic
+        )
+    if probes:
+        raise InputError("Probes measure a circuit. Give --circuit too.")
+    for flag, value in (
+        ("replace", replace),
+        ("circuit-dialect", circuit_dialect),
+        ("load-at", load_at),
+        ("state-pins", state_pins),
+        ("uic", uic),
+    ):
+        if value:
+            raise InputError(f"--{flag} is for a circuit. Give --circuit too.")
+    return None

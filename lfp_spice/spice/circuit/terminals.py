@@ -1,7 +1,7 @@
 """Where in the circuit the battery and the cycler go."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from lfp_spice.battery.pack import Pack
@@ -63,6 +63,10 @@ def load_terminals(given: str | Sequence[str], wiring: Wiring, ours: Sequence[st
                 f"--load-at: the circuit has no node '{node}'. {suggest(node, known[:60])}"
             )
     return Terminals(*nodes)
+
+
+def names_a_tap(texts: Iterable[str]) -> bool:
+    return any(re.search(r"(?i)\btap\d", text) for text in texts)
 
 
 def require_taps(card: Card, pack: Pack) -> None:

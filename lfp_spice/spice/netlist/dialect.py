@@ -1,13 +1,30 @@
 """How each simulator spells the few things that differ."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 
-from lfp_spice.arrays import Array
-from lfp_spice.battery.curve import Curve
-from lfp_spice.battery.ends import END_FACTOR, END_SOC, with_ends
 from lfp_spice.errors import InputError, suggest
-from lfp_spice.spice.netlist.text import number, term
+
+# Functions of a cell's template that a simulator lacks, as it would write them.
+_WRITTEN_OUT = {
+    "scaled_exp": "{0}*exp({1})",
+    # A signal that is positive in any solution. Newton's method starts with every node at zero.
+    "positive": "{0} if {0} > 0 else 1",
+}
+_FOR_PSPICE = _WRITTEN_OUT | {
+    "scaled_exp": "exp(log({0}) + {1})",  # ngspice's PSpice mode makes exp() linear above 14
+    "asinh": "-log(sqrt(1 + {0}*{0}) - {0}) if {0} < 0 else log(sqrt(1 + {0}*{0}) + {0})",
+}
+# In ngspice a user's .func replaces the built-in function, but not one of the subcircuit's own.
+# No operator can stand in for pwl, asinh and floor.
+_SHIELDS = {
+    "min": "min(a,b) {(a<b ? a : b)}",
+    "max": "max(a,b) {(a>b ? a : b)}",
+    "abs": "abs(a) {((a<0) ? -a : a)}",
+    "pwr": "pwr(a,b) {a**b}",
+    "exp": "exp(a) {2.718281828459045**a}",
+}
+FUNCTIONS = {*_SHIELDS, "pwl", "asinh", "floor"}  # all that a deck of ours calls in ngspice
 
 
 @dataclass(frozen=True)
@@ -18,66 +35,20 @@ class Dialect:
     param: str = "{{{}}}"
     table: str = "table"
     choose: str = "if({}, {}, {})"
+    written_out: Mapping[str, str] = field(default_factory=lambda: _WRITTEN_OUT, hash=False)
+    shields: Mapping[str, str] = field(default_factory=dict, hash=False)
     checks_topology: bool = True  # refuses loose nodes and loops of voltage sources
+    pair_scale: float = 1.0  # on the currents and capacitance of a state that settles
     bench_options: str = ".options reltol=1e-6 abstol=1e-8"
     save: str = ".save"
     saved_node: str = "V(%s)"
     symbol: str = ""  # the suffix of its symbol's file
     least_step: float = 0.0  # the shortest time step of a bench, over its length
 
-    def curve(
-        self, curve: Curve, amps: str = "I(Vi)", soc: str = "V(soc)", clamped: str = "V(u)"
-    ) -> str:
-        """An expression for the curve, safe to use as a factor."""
-        if curve.polynomial:
-            return _horner(curve.polynomial, clamped)
-        arguments = soc, amps if curve.signed else f"abs({amps})", "V(degc)"
-        axes = [(x, axis) for x, axis in zip(arguments, curve.axes, strict=True) if len(axis) > 1]
-        return self._table(axes, curve.grid.reshape([len(axis) for _, axis in axes]))
 
-    def _table(self, axes: list[tuple[str, tuple[float, ...]]], values: Array) -> str:
-        if len(axes) < 2:
-            return self._lookup(*axes[0], values.tolist()) if axes else number(values.item())
-        # No simulator has a portable 2-D table: weight each column by a tent over the last axis.
-        (argument, axis), columns = axes[-1], []
-        for j in range(len(axis)):
-            near = axis[max(j - 1, 0) : j + 2]
-            tent = self._lookup(argument, near, [float(at == axis[j]) for at in near])
-            columns.append(f"{tent}*{self._table(axes[:-1], values[..., j])}")
-        return f"({' + '.join(columns)})"
-
-    def ocv(self, curve: Curve, soc: str = "V(soc)", clamped: str = "V(u)") -> str:
-        """An OCV with its ends. A table takes them as more points, which costs nothing."""
-        if table := with_ends(curve):
-            return self._lookup(soc, *(points.tolist() for points in table))
-        return f"{self.curve(curve, soc=soc, clamped=clamped)}*{self.ends(soc)}"
-
-    def ends(self, soc: str = "V(soc)") -> str:
-        """The factor on the OCV that is 1 from empty to full."""
-        return self._lookup(soc, END_SOC, END_FACTOR)
-
-    def _lookup(self, argument: str, axis: Sequence[float], values: Sequence[float]) -> str:
-        if len(set(values)) == 1:
-            return number(values[0])
-        # A flat piece at each end holds the edge value in simulators that extrapolate.
-        points = [
-            (axis[0] - 1, values[0]),
-            *zip(axis, values, strict=True),
-            (axis[-1] + 1, values[-1]),
-        ]
-        pairs = ", ".join(f"{number(x)},{number(y)}" for x, y in points)
-        return f"{self.table}({argument}, {pairs})"
-
-
-def _horner(coefficients: tuple[float, ...], argument: str) -> str:
-    """Products only: the simulators disagree on powers."""
-    text = f"({number(coefficients[0])})"
-    for coefficient in coefficients[1:]:
-        text = f"({text}*{argument} {term(coefficient)})"
-    return text
-
-
-_NGSPICE = Dialect("ngspice", table="pwl", choose="({} ? {} : {})", checks_topology=False)
+_NGSPICE = Dialect(
+    "ngspice", table="pwl", choose="({} ? {} : {})", shields=_SHIELDS, checks_topology=False
+)
 DIALECTS = {
     "ngspice": _NGSPICE,
     "kicad": replace(_NGSPICE, symbol="kicad_sym"),
@@ -93,6 +64,8 @@ DIALECTS = {
         param="{}",
         table="TABLE",
         choose="IF({}, {}, {})",
+        written_out=_FOR_PSPICE,
+        pair_scale=1e-3,  # it holds an initial condition through 2 mOhm
         bench_options=".OPTIONS RELTOL=1e-6 ABSTOL=1e-8 NUMDGT=8",
         save=".PROBE/CSDF",
         saved_node="V([%s])",

@@ -3,7 +3,7 @@
 from lfp_spice.battery import typical
 from lfp_spice.battery.pack import Pack
 from lfp_spice.spice.netlist.dialect import Dialect
-from lfp_spice.spice.netlist.library import OPEN_C_RATE, Library
+from lfp_spice.spice.netlist.library import Library
 from lfp_spice.spice.netlist.templates import render
 from lfp_spice.spice.netlist.text import wrapped
 
@@ -11,20 +11,29 @@ NAME = "lfp_generic"
 ARGUMENTS = "capacity=100 series=4 soc0=0.8"
 ABOUT = "A typical LiFePO4 battery of any size"
 
+_DEFAULTS = {"capacity": 100, "series": 1, "soc0": 1, "r_ac": 0, "ambient": 25, "h0": 0}
+_COOLING_EXPONENT = typical.MASS_EXPONENT * typical.AREA_EXPONENT
+# How the numbers of a cell of 1 Ah change with the capacity.
+_SIZES = {
+    "rated_Ah": "{}*capacity",
+    "capacity_Ah": "{}*capacity",
+    "r0_ohm": "r_ac + max(0, 1 - 1e12*r_ac)*{}/capacity",
+    **{f"r{k + 1}_ohm": "{}/capacity" for k in range(len(typical.PAIRS))},
+    "heat_capacity_J_per_K": f"{{}}*pwr(capacity, {typical.MASS_EXPONENT:g})",
+    "thermal_resistance_K_per_W": f"{{}}/pwr(capacity, {_COOLING_EXPONENT:g})",
+}
+
+
+class _Stack(Library):
+    @property
+    def in_series(self) -> str:
+        return "series"
+
 
 def generic_library(dialect: Dialect) -> str:
     cell = typical.typical_cell(1.0)
-    unit = Library(Pack(cell), f"{NAME}_unit", dialect, state_pins=True, is_sizable=True)
-    text = render(
-        "generic.lib.j2",
-        dialect,
-        name=NAME,
-        cell=cell,
-        subcircuit=unit.subcircuits(),
-        open_c_rate=OPEN_C_RATE,
-        r0_ohm_Ah=typical.R0_OHM_AH,
-        # Both for each Ah.
-        mass_exponent=typical.MASS_EXPONENT - 1,
-        area_exponent=typical.MASS_EXPONENT * typical.AREA_EXPONENT - 1,
-    )
-    return wrapped(text)
+    library = _Stack(Pack(cell), NAME, dialect)
+    arguments = _DEFAULTS | {"capacity_scale": 1, "resistance_scale": 1}
+    subcircuits = library.rendered("cells/thevenin.j2", NAME, library.pins, arguments, _SIZES)
+    about = {"name": NAME, "cell": cell, "r0_ohm_Ah": typical.R0_OHM_AH}
+    return wrapped(render("generic.lib.j2", dialect, subcircuits=subcircuits, **about))

@@ -1,27 +1,32 @@
 """The subcircuit of a cell or pack. The simulator and the export both use this one."""
 
 import math
-import re
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
+
+import msgspec
 
 from lfp_spice.battery.cell import (
     COLDEST_C,
     DRAIN_FADE_SOC,
     GAS_CONSTANT_J_PER_MOL_K,
-    HYSTERESIS_TAPER,
     LAG_LINEAR_C_RATE,
-    MONTH_S,
 )
+from lfp_spice.battery.curve import Curve
 from lfp_spice.battery.pack import Pack
 from lfp_spice.battery.start import Start
 from lfp_spice.spice.netlist.dialect import Dialect
+from lfp_spice.spice.netlist.scope import Scope
+from lfp_spice.spice.netlist.tables import constant
 from lfp_spice.spice.netlist.templates import render
 from lfp_spice.spice.netlist.text import number, wrapped
-from lfp_spice.spice.netlist.wiring import Wiring, wire
+from lfp_spice.spice.netlist.wiring import Wiring, lumped, wire
 
-OPEN_C_RATE = 1e-8  # an export's leak; a thousandth of it is above a large pack's round-off
+_OPEN_C_RATE = 1e-8  # an export's leak; a thousandth of it is above a large pack's round-off
 _BASE_V = 0.01  # times RELTOL, the error that ngspice may make in a small state
+_DRIVEN_PAIR_SCALE = 1e3  # beside a small capacitor, ngspice would not take long steps at rest
 
 
 @dataclass(frozen=True)
@@ -31,19 +36,23 @@ class Library:
     dialect: Dialect
     taps: bool = False
     state_pins: bool = False
-    leaks: bool = True  # only a simulator at its default current tolerance needs that
-    in_any_circuit: bool = True  # or else under our cycler alone, which clamps no current
-    is_sizable: bool = False  # R0, the mass and the cooling have parameters of their own
     ambient_pin: bool = False
-    is_driven: bool = False  # by our engine, which times the faults and the steps itself
+    is_driven: bool = False  # by our engine, which sets its tolerances and times the faults
+    in_any_circuit: bool = True  # or else under our cycler alone, which clamps no current
+    renamed: Mapping[str, str] = field(default_factory=dict)  # nodes that a .global would capture
 
     @cached_property
     def is_pack(self) -> bool:
         return self.pack != Pack(self.pack.cell)
 
+    @property
+    def is_lumped(self) -> bool:
+        """One cell stands for all."""
+        return self.pack.size > 1 and self.pack.has_equal_cells and not self.taps
+
     @cached_property
     def wiring(self) -> Wiring:
-        return wire(self.pack)
+        return lumped(self.pack) if self.is_lumped else wire(self.pack)
 
     @property
     def pins(self) -> list[str]:
@@ -54,14 +63,74 @@ class Library:
     @property
     def shared_pins(self) -> list[str]:
         """The nodes of each cell that the pack needs to reach."""
-        is_warmed = self.state_pins or self.pack.faults
-        needs_heat = self.pack.coupling_W_per_K or (is_warmed and self.pack.cell.thermal)
+        is_coupled = self.pack.coupling_W_per_K and not self.is_lumped
+        needs_heat = self.pack.cell.thermal and (is_coupled or self.state_pins or self.pack.faults)
         return ["soc"] * self.state_pins + ["rise"] * bool(needs_heat)
+
+    @property
+    def in_series(self) -> str:
+        """How many cells the cell's subcircuit stands for, as an expression."""
+        return "series" if self.is_lumped else "1"
+
+    @property
+    def in_parallel(self) -> str:
+        return "parallel" if self.is_lumped else "1"
+
+    @property
+    def soc_weights(self) -> list[float]:
+        return [1.0] if self.is_lumped else list(self.pack.soc_weights)
+
+    @cached_property
+    def drains(self) -> bool:
+        return bool(self.pack.scales.self_discharge_per_month.any())
+
+    @property
+    def self_discharge_per_month(self) -> float | None:
+        """For a lone cell's numbers. In a pack it is an argument of each cell."""
+        return self.pack.cell.self_discharge_per_month if self.drains and not self.is_pack else None
+
+    @property
+    def leaks(self) -> bool:
+        """Only a simulator at its default current tolerance needs that."""
+        return not self.is_driven
+
+    @property
+    def steadies_newton(self) -> bool:
+        return self.in_any_circuit and not self.dialect.checks_topology
+
+    @property
+    def base_V(self) -> float:
+        return _BASE_V if self.is_driven and self.in_any_circuit else 0
+
+    @property
+    def pair_scale(self) -> float:
+        return _DRIVEN_PAIR_SCALE if self.base_V else self.dialect.pair_scale
+
+    def node(self, name: str) -> str:
+        return self.renamed.get(name, name)
 
     def arguments(self, start: Start) -> str:
         """The parameters of an instance that begins at `start`."""
         hysteresis = f" h0={number(start.hysteresis)}" if self.pack.cell.hysteresis else ""
         return f"soc0={number(start.soc)} ambient={number(start.cells_C)}{hysteresis}"
+
+    def cell_arguments(self, index: int) -> dict[str, str | float]:
+        """Of one cell in a pack, as expressions of the pack's own."""
+        scales = self.pack.scales
+        arguments: dict[str, str | float] = {name: name for name in self._defaults}
+        if self.is_lumped:
+            arguments = {"series": self.pack.series, "parallel": self.pack.parallel} | arguments
+        if not math.isnan(scales.soc_fixed[index]):
+            arguments["soc0"] = number(scales.soc_fixed[index])
+        elif scales.soc_offset[index]:
+            arguments["soc0"] = f"min(max(soc0{scales.soc_offset[index]:+.14g}, 0), 1)"
+        arguments["capacity_scale"] = f"capacity_scale*{number(scales.capacity[index])}"
+        arguments["resistance_scale"] = f"resistance_scale*{number(scales.resistance[index])}"
+        if self.pack.cell.thermal and scales.cooling[index] != 1:
+            arguments["cooling_scale"] = number(max(scales.cooling[index], 1e-9))
+        if scales.self_discharge_per_month[index] != self.pack.cell.self_discharge_per_month:
+            arguments["self_discharge_per_month"] = number(scales.self_discharge_per_month[index])
+        return arguments
 
     def text(self) -> str:
         about = {"pack": self.pack, "cell": self.pack.cell, "name": self.name, "pins": self.pins}
@@ -69,83 +138,77 @@ class Library:
         return wrapped(render("library.lib.j2", self.dialect, **about, **inside))
 
     def subcircuits(self) -> str:
-        cell, is_pack = self.pack.cell, self.is_pack
-        common: dict[str, object] = {
-            "pack": self.pack,
-            "cell": cell,
-            "state_pins": self.state_pins,
-            "ambient_pin": self.ambient_pin,
-            "parameters": "soc0=1 ambient=25 capacity_scale=1 resistance_scale=1"
-            + (" h0=0" if cell.hysteresis else "")
-            + (" r0_scale=1 mass_scale=1 cooling_scale=1" if self.is_sizable else ""),
-        }
-        cell_name = f"{self.name}_cell" if is_pack else self.name
-        inner_pins = ["pos", "neg", "run", *self.shared_pins, *["degc_in"] * self.ambient_pin]
-        subcircuits = render(
-            f"{cell.model}.lib.j2",
+        template = f"cells/{self.pack.cell.model}.j2"
+        if not self.is_pack:
+            return self.rendered(template, self.name, self.pins, self._defaults)
+        pins = ["pos", "neg", "run", *self.shared_pins, *["degc_in"] * self.ambient_pin]
+        cell = self.rendered(template, f"{self.name}_cell", pins, self._cell_defaults)
+        pack = self.rendered("pack.lib.j2", self.name, self.pins, self._defaults)
+        return f"{cell}\n\n{pack}"
+
+    def rendered(
+        self,
+        template: str,
+        name: str,
+        pins: list[str],
+        arguments: Mapping[str, float],
+        sizes: Mapping[str, str] | None = None,
+    ) -> str:
+        thermal = self.pack.cell.thermal
+        felt = "air" if thermal and not thermal.feedback else "degc"
+        return render(
+            template,
             self.dialect,
-            name=cell_name,
-            pins=inner_pins if is_pack else self.pins,
-            drain=self._drain(),
-            is_inner=is_pack,
-            is_sizable=self.is_sizable,
-            celsius=self._celsius(bool(cell.thermal)),
-            felt_celsius=self._celsius(bool(cell.thermal and cell.thermal.feedback)),
+            target="targets/spice.j2",
+            library=self,
+            scope=Scope(self.dialect, self.node, sizes or {}, felt),
+            cell=self.pack.cell,
+            prefix=self.name,
+            name=name,
+            pins=pins,
+            arguments=arguments,
+            felt=felt,
+            split=_split,
+            fields=_fields,
+            coldest_C=COLDEST_C,
+            drain_fade_soc=DRAIN_FADE_SOC,
             gas_constant=GAS_CONSTANT_J_PER_MOL_K,
-            taper=HYSTERESIS_TAPER,
             linear_c_rate=LAG_LINEAR_C_RATE,
-            leaks=self.leaks,
-            base_V=_BASE_V if self.is_driven and self.in_any_circuit else 0,
-            # With a small capacitor, ngspice would not step beyond a second even at rest.
-            pair_F="1e3" if self.is_driven and self.in_any_circuit else "1e-3",
-            open_c_rate=OPEN_C_RATE,
-            in_any_circuit=self.in_any_circuit,
-            **common,
-        )
-        if is_pack:
-            subcircuits += "\n" + render(
-                "pack.lib.j2",
-                self.dialect,
-                name=self.name,
-                pins=self.pins,
-                wiring=self.wiring,
-                is_driven=self.is_driven,
-                shared_pins=self.shared_pins,
-                cell_name=cell_name,
-                cell_parameters=self._cell_arguments,
-                **common,
-            )
-        if not self.dialect.checks_topology:
-            subcircuits = re.sub(r"(?m)^Rdc_.*\n", "", subcircuits)
-        return subcircuits.strip()
+            open_c_rate=_OPEN_C_RATE,
+        ).strip()
 
-    def _celsius(self, with_rise: bool) -> str:
-        is_pin = self.ambient_pin and not with_rise
-        ambient = "V(degc_in)" if is_pin else self.dialect.param.format("ambient")
-        return f"max({ambient}{' + V(rise)' * with_rise}, {number(COLDEST_C)})"
-
-    def _drain(self) -> str:
-        """The rate at which SOC is lost, if any is."""
-        if not (per_month := self.pack.scales.self_discharge_per_month).any():
-            return ""
-        share = (
-            self.dialect.param.format("self_discharge") if self.is_pack else number(per_month[0])
-        )
-        return f"{share}/{number(MONTH_S)}*min(max(V(soc)/{DRAIN_FADE_SOC}, 0), 1)"
-
-    def _cell_arguments(self, index: int) -> str:
-        capacity, resistance, cooling, offset, fixed, drain = (
-            float(values[index]) for values in self.pack.scales
-        )
-        # No spaces, so that a line never breaks inside an argument: neospice misreads that.
-        soc = f"{{min(max(soc0{offset:+.14g},0),1)}}" if offset else "{soc0}"
-        arguments = [f"soc0={soc if math.isnan(fixed) else number(fixed)}", "ambient={ambient}"]
-        for key, scale in (("capacity_scale", capacity), ("resistance_scale", resistance)):
-            arguments.append(f"{key}={{{key}{'' if scale == 1 else '*' + number(scale)}}}")
+    @property
+    def _defaults(self) -> dict[str, float]:
+        defaults = {"soc0": 1.0, "ambient": 25.0, "capacity_scale": 1.0, "resistance_scale": 1.0}
         if self.pack.cell.hysteresis:
-            arguments.append("h0={h0}")
-        if self.pack.cell.thermal and cooling != 1:
-            arguments.append(f"cooling_scale={number(max(cooling, 1e-9))}")
-        if drain:
-            arguments.append(f"self_discharge={number(drain)}")
-        return " ".join(arguments)
+            defaults["h0"] = 0.0
+        return defaults
+
+    @property
+    def _cell_defaults(self) -> dict[str, float]:
+        defaults = self._defaults
+        if self.is_lumped:
+            defaults |= {"series": 1.0, "parallel": 1.0}
+        if self.pack.cell.thermal:
+            defaults["cooling_scale"] = 1.0
+        if self.drains or self.pack.cell.self_discharge_per_month:
+            defaults["self_discharge_per_month"] = self.pack.cell.self_discharge_per_month
+        return defaults
+
+
+def _split(given: Mapping[str, Any]) -> tuple[dict[str, float | str], dict[str, Curve]]:
+    """The numbers and the tables."""
+    numbers: dict[str, Any] = {}
+    tables = {}
+    for name, value in given.items():
+        if isinstance(value, Curve) and constant(value) is None:
+            tables[name] = value
+        elif isinstance(value, Curve):
+            numbers[name] = constant(value)
+        elif value is not None:
+            numbers[name] = value
+    return numbers, tables
+
+
+def _fields(record: msgspec.Struct, prefix: str = "") -> dict[str, float]:
+    return {prefix + key: value for key, value in msgspec.structs.asdict(record).items()}

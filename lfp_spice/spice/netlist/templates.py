@@ -2,11 +2,12 @@
 
 import functools
 import math
+import operator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from lfp_spice.spice.netlist.dialect import Dialect
-from lfp_spice.spice.netlist.text import ODD, comment, number, term
+from lfp_spice.spice.netlist.text import ODD, comment, number
 
 if TYPE_CHECKING:
     import jinja2
@@ -23,21 +24,26 @@ def _environment() -> "jinja2.Environment":
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
         keep_trailing_newline=True,
+        extensions=["jinja2.ext.do"],
+        finalize=_without_last_break,
         optimized=False,  # folding constants costs more than the few renderings save
     )
-    environment.filters |= {"number": number, "term": term, "comment": comment}
+    environment.filters |= {"number": number, "comment": comment, "suffixed": operator.add}
+    environment.filters["node"] = jinja2.pass_context(lambda at, name: at["library"].node(name))
+    environment.filters["assignments"] = lambda values: " ".join(
+        f"{name}={number(value)}" for name, value in values.items()
+    )
     environment.filters["pairs"] = lambda wave: " ".join(
         f"{number(t)} {number(y)}" for t, y in wave
     )
     return environment
 
 
+def _without_last_break(value: object) -> object:
+    """So that a macro of whole lines can stand on a line of its own."""
+    return value.removesuffix("\n") if isinstance(value, str) else value
+
+
 def render(template: str, dialect: Dialect, **values: Any) -> str:
-    spellings = {
-        key: getattr(dialect, key).format for key in ("voltage", "current", "param", "choose")
-    }
-    return (
-        _environment()
-        .get_template(template)
-        .render(dialect=dialect, curve=dialect.curve, log=math.log, odd=ODD, **spellings, **values)
-    )
+    found = _environment().get_template(template)
+    return found.render(dialect=dialect, log10=math.log10, odd=ODD, **values)

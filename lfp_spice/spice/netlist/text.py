@@ -18,9 +18,9 @@ def number(value: float) -> str:
     return f"{value + 0.0:.14g}"
 
 
-def term(value: float) -> str:
-    """A number to add, with its own sign."""
-    return f"{'-' if value < 0 else '+'} {number(abs(value))}"
+def exact(value: float) -> str:
+    """With as many digits as the cell's file gave it."""
+    return repr(float(value) + 0.0).removesuffix(".0").replace("e-0", "e-").replace("e+", "e")
 
 
 def comment(text: str) -> str:

@@ -17,7 +17,7 @@ class Resistor(NamedTuple):
     name: str
     a: str
     b: str
-    ohm: float
+    ohm: float | str  # or an expression
 
 
 class FaultPlace(NamedTuple):
@@ -32,6 +32,16 @@ class Wiring(NamedTuple):
     places: list[Place]
     faults: list[FaultPlace]
     resistors: dict[str, list[Resistor]]  # by heading
+
+
+def lumped(pack: Pack) -> Wiring:
+    """One cell in place of all."""
+    if not pack.connection_ohm:
+        return Wiring([Place("cells", "pos", "neg")], [], {})
+    ohm = f"{pack.connection_ohm}*{pack.series}/{pack.parallel}"
+    heading = "Each cell's connection, times the cells in series, over those in parallel"
+    connections = [Resistor("connections", "pos_cells", "pos", ohm)]
+    return Wiring([Place("cells", "pos_cells", "neg")], [], {heading: connections})
 
 
 def wire(pack: Pack) -> Wiring:

@@ -9,8 +9,10 @@ from lfp_spice.errors import InputError, warn
 from lfp_spice.files.text import PathLike
 from lfp_spice.files.writing import require_distinct, write_text
 from lfp_spice.protocol.file import Steps, parse_protocol
+from lfp_spice.simulation.limits import Guard
 from lfp_spice.simulation.options import Options
 from lfp_spice.simulation.simulate import run
+from lfp_spice.simulation.start import make_start
 from lfp_spice.spice.netlist import generic
 from lfp_spice.spice.netlist.dialect import Dialect, dialect_named
 from lfp_spice.spice.netlist.library import Library
@@ -82,8 +84,9 @@ def export(
         symbols = _symbols(spelling, generic.NAME, ["pos", "neg"], generic.ARGUMENTS, generic.ABOUT)
         files = {"lib": generic.generic_library(spelling)} | symbols
         return _write(claim(folder, generic.NAME, files, force), files)
-    options = Options.of(battery, locals())
-    pack, spelling = options.start.pack, dialect_named(dialect)
+    start = make_start(battery, soc, ambient_C, hysteresis, None, soh, resistance_scale)
+    pack = start.pack
+    spelling = dialect_named(dialect)
     name = identifier(pack.cell.name) if name is None else name
     if not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]{0,59}", name):
         raise InputError(
@@ -92,7 +95,7 @@ def export(
         )
     if taps and not pack.has_taps:
         raise InputError('Parallel strings have no taps. Use topology = "groups", or drop --taps.')
-    library = Library(pack, name, spelling, taps, state_pins, ambient_pin=ambient_pin)
+    library = Library(pack, name, spelling, taps, state_pins, ambient_pin)
     about = f"{pack.label} pack of {pack.cell.name}" if library.is_pack else pack.cell.name
     files = {"lib": library.text()}
     files |= _symbols(spelling, name, library.pins, "soc0=1 ambient=25", about)
@@ -101,7 +104,7 @@ def export(
     require_distinct(paths, {step.source for step in protocol})
     if steps:
         bench_library = Library(pack, name, spelling, taps, state_pins=True)
-        bench = solve_bench(options, protocol)
+        bench = solve_bench(Options(start, guard=Guard.of(limits, past_limits)), protocol)
         files["cir"] = bench.text(bench_library)
     return _write(paths, files)
 

@@ -13,7 +13,9 @@ from lfp_spice.files.text import PathLike
 from lfp_spice.files.writing import require_writable
 from lfp_spice.protocol.file import Steps, parse_protocol
 from lfp_spice.simulation.intent import require_possible
+from lfp_spice.simulation.limits import Guard
 from lfp_spice.simulation.options import Options, Progress
+from lfp_spice.simulation.start import make_start
 from lfp_spice.studies.montecarlo import executors
 from lfp_spice.studies.montecarlo.journal import Journal
 from lfp_spice.studies.montecarlo.results import Sweep
@@ -46,8 +48,8 @@ def sweep(
     They run in `workers` local processes (one for each core by default) or on the dask cluster
     at `scheduler`. With `output`, the table is written there and an interrupted sweep resumes.
     """
-    options = Options.of(pack, locals())
-    start = options.start
+    start = make_start(pack, soc, ambient_C, hysteresis, temperature_C, soh, resistance_scale)
+    options = Options(start, engine, Guard.of(limits))
     if not start.pack.has_spread:
         raise InputError(
             "The pack has no spread, so all samples would be equal. Give a pack file with [spread]."
@@ -61,7 +63,7 @@ def sweep(
     if workers and scheduler:
         raise InputError("Give --workers or --scheduler, not both.")
     engine = "ngspice" if scheduler and not engine else options.chosen_engine()
-    study = Study(replace(options, engine=engine, progress=None), tuple(parse_protocol(steps)))
+    study = Study(replace(options, engine=engine), tuple(parse_protocol(steps)))
     require_possible(study.steps)
     if engine == "ngspice" and not scheduler:
         require_library()

@@ -16,6 +16,8 @@ from lfp_spice.simulation.options import Options, Progress
 from lfp_spice.simulation.result import Result, saved_from
 from lfp_spice.simulation.schedule import Schedule
 from lfp_spice.simulation.simulate import run
+from lfp_spice.simulation.start import make_start
+from lfp_spice.spice.circuit.attachment import attach
 from lfp_spice.studies.exporting.export import solve_bench
 from lfp_spice.studies.verification import ends, pairing
 from lfp_spice.studies.verification.comparison import Comparison, StepLength, Tolerances, judge
@@ -57,12 +59,25 @@ def cross_check(
     The other arguments are those of `simulate`. A controller runs once for each solver: a file
     is loaded afresh, and a callable should reset its own state when `time_s` is 0.
     """
-    options, protocol = planned(Options.of(battery, locals()), steps)
+    options = Options(
+        make_start(battery, soc, ambient_C, hysteresis, temperature_C, soh, resistance_scale),
+        "ngspice",
+        Guard.of(limits, past_limits),
+        period_s=period_s,
+        per_cell=per_cell,
+        circuit=attach(circuit, probes, replace, circuit_dialect, load_at, state_pins, uic),
+        controller=controller,
+        control_period_s=control_period_s,
+        max_step_s=max_step_s,
+        save_deck=save_deck,
+        progress=progress,
+    )
+    options, protocol = planned(options, steps)
     tolerances = tolerances or Tolerances()
     if against is not None:
         return _against_file(options, protocol, against, tolerances)
     per_cell = per_cell or bool(circuit) or options.start.pack.size <= _MAX_CELLS_COMPARED
-    options = dataclasses.replace(options, engine="ngspice", per_cell=per_cell)
+    options = dataclasses.replace(options, per_cell=per_cell)
     rows = (lambda step: (RowTimes(), None)) if circuit else None  # at ngspice's own points
     ngspice = run(dataclasses.replace(options, rows=rows), protocol)
     for message in ngspice.warnings:

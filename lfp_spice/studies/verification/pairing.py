@@ -1,5 +1,7 @@
 """Three ways to line the reference solver's rows up with another simulator's."""
 
+import dataclasses
+
 import numpy as np
 
 from lfp_spice.arrays import Array
@@ -62,7 +64,9 @@ def replayed(start: Start, ngspice: Result) -> tuple[Paired, Result]:
         is_shorted = fault.is_short & ((ngspice.time_s > fault.at_s + 1e-9) | (not fault.at_s))
         branch_A[:, s, p] -= is_shorted * ngspice.cells.voltage_V[:, s, p] / fault.resistance_ohm
     group_A = branch_A.sum(axis=2)
-    group_A = group_A if start.pack.has_taps else group_A[:, :1]
+    if not start.pack.has_taps or (group_A == group_A[:, :1]).all():
+        group_A = group_A[:, :1]
+    start = dataclasses.replace(start, is_tapped=group_A.shape[1] > 1)
     steps, kept = [], []
     for step, rows in zip(ngspice.steps, _step_rows(ngspice), strict=True):
         if step.duration_s > 0:

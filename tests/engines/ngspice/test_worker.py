@@ -32,7 +32,7 @@ def workers(parent=None):
     "damage",
     [
         ("lfp_battery pos", "other pos"),
-        ("{capacity_scale}", "{nan}"),
+        ("{soc0}", "{nan}"),
         ("pwl(", "pwm("),
         (".subckt", ".include gone\n.subckt"),
     ],

@@ -6,6 +6,7 @@ import pytest
 from cells import BUILTIN, follow, random_cell, random_steps
 
 import lfp_spice as lfp
+from lfp_spice.engines.reference import parts
 from lfp_spice.spice.netlist import templates
 
 FULL_CYCLE = ["Charge at 0.02C", "Rest for 10 min", "Discharge at 0.02C", "Rest for 10 min"]
@@ -80,23 +81,37 @@ def test_an_uneven_pack_through_charge_rest_and_drive(name, series, topology):
     assert all(step.duration_s > 30 for step in comparison.reference.steps)
 
 
-@pytest.mark.parametrize(
-    ("name", "template", "term", "broken"),
-    [
-        ("lfp-18ah", "thevenin.lib.j2", 'pair_F + "*"', 'pair_F + "*1.2*"'),
-        ("anr26650m1a", "lynch.lib.j2", " + V(p)*V(p)*V(gp)", ""),
-    ],
-)
-def test_check_fails_on_a_broken_template(cli, monkeypatch, name, template, term, broken):
-    command = "check", name, "Discharge at 1C for 10 min"
-    assert cli(*command).status == 0
+def spoil(monkeypatch, template, term, broken):
     text = (Path(__file__).parents[3] / "templates" / template).read_text()
     environment = templates._environment()
     loaders = [jinja2.DictLoader({template: text.replace(term, broken)}), environment.loader]
     spoilt = environment.overlay(loader=jinja2.ChoiceLoader(loaders), cache_size=0)
     monkeypatch.setattr(templates, "_environment", lambda: spoilt)
+
+
+@pytest.mark.parametrize(
+    ("name", "template", "term", "broken"),
+    [
+        ("lfp-18ah", "cells/thevenin.j2", '"amps*%s - ', '"1.2*amps*%s - '),
+        ("anr26650m1a", "cells/lynch.j2", " + p*p*gp", ""),
+    ],
+)
+def test_check_fails_on_a_broken_template(cli, monkeypatch, name, template, term, broken):
+    command = "check", name, "Discharge at 1C for 10 min"
+    assert cli(*command).status == 0
+    spoil(monkeypatch, template, term, broken)
     status, out, _ = cli(*command)
     assert status == 1 and "TOO LARGE" in out
+
+
+def test_check_fails_on_either_solvers_broken_ends(cli, monkeypatch):
+    command = "check", "100Ah", "Charge at 1C for 3 min", "--past-limits"
+    assert cli(*command).status == 0
+    with monkeypatch.context() as patch:
+        patch.setattr(parts, "_END_FACTOR", (-0.1, 1.0, 1.0, 1.51))
+        assert cli(*command).status == 1
+    spoil(monkeypatch, "cells/common.j2", "1.07,1.5", "1.07,1.51")
+    assert cli(*command).status == 1
 
 
 @pytest.mark.parametrize(

@@ -5,23 +5,23 @@ import math
 
 import numpy as np
 
-from lfp_spice.battery.cell import TheveninCell
-from lfp_spice.battery.ends import END_FACTOR, END_SOC
-from lfp_spice.engines.layout import SOC, Layout
+from lfp_spice.battery.cell import END_CORNERS_SOC, TheveninCell
+from lfp_spice.engines.layout import SOC
 from lfp_spice.engines.ngspice.messages import Job
 from lfp_spice.engines.ngspice.pacing.trail import Forecast
 
 _MOST_CORNERS = 200  # with more, each is slight, and the tripwire is cheaper
 _CELL_MISS_V = 2e-4  # interpolated rows are then off by about a quarter of this
 _SLIGHT_SOC = 0.005
+_END_TURN_V = 100.0  # no corner of the assumed ends changes the OCV's slope by more
 
 
 class Bends:
     def __init__(self, job: Job, forecast: Forecast, first_s: float) -> None:
         pack, cell = job.pack, job.pack.cell
-        self._forecast, self._first_s, self._cells = forecast, first_s, Layout(pack.size).soc
+        self._forecast, self._first_s, self._cells = forecast, first_s, job.layout.soc
         corners = bends if len(bends := cell.soc_bends) < _MOST_CORNERS else []
-        self._corners = corners if pack.size == 1 else []
+        self._corners = corners if job.layout.cells == 1 else []
         self._piece: int | None = None  # of the tables, in which the last step began
         self._sharp = np.empty((2, 0))  # each sharp corner's SOC, and how far a step may pass it
         if isinstance(cell, TheveninCell) and corners and pack.is_uneven:
@@ -31,8 +31,7 @@ class Bends:
                 if curve and curve.soc:
                     volts = gain * np.interp(soc, curve.soc, curve.grid.min(axis=1))
                     turn_V += np.abs(np.diff(np.diff(volts) / np.diff(soc)))
-            ends = cell.ocv_V.bounds()[1] * np.interp(soc, END_SOC, END_FACTOR)
-            turn_V += np.abs(np.diff(np.diff(ends) / np.diff(soc)))
+            turn_V += _END_TURN_V * np.isin(corners, END_CORNERS_SOC)
             table = np.array([corners, _CELL_MISS_V / turn_V])
             self._sharp = table[:, table[1] < _SLIGHT_SOC]
 

@@ -7,7 +7,7 @@ import numpy as np
 from lfp_spice.arrays import Array
 from lfp_spice.battery.cell import TheveninCell
 from lfp_spice.engines.contract import EDGE_S
-from lfp_spice.engines.layout import CURRENT, SOC, VOLTAGE, Layout
+from lfp_spice.engines.layout import CURRENT, SOC, VOLTAGE
 from lfp_spice.engines.ngspice.inputs import Inputs
 from lfp_spice.engines.ngspice.messages import Job
 from lfp_spice.engines.ngspice.pacing.bends import Bends
@@ -19,7 +19,7 @@ from lfp_spice.spice.netlist.text import ODD
 INNER = -1  # the last column: the cells' mean polarisation
 
 # How far a step should miss its forecast, for each cell in series. Errors add up over steps.
-_AIM_V = 2e-5
+_AIM_V = 1.8e-5
 _INNER_AIM_V = 1e-5  # the corners of a profile bias a slow pair, row after row
 _TRIP_V = 1e-4  # a step that misses by more has met a corner, and is tried again
 _UNEVEN_CELLS = 2  # it sees the sum of the cells, but unequal ones bend one at a time
@@ -115,7 +115,7 @@ class StepSizer:
 
 def _weights(job: Job, width: int) -> tuple[Array, Array]:
     """What a miss in each column is worth in aims: with the terminals, and without."""
-    pack, layout, outer = job.pack, Layout(job.pack.size), np.zeros(width)
+    pack, layout, outer = job.pack, job.layout, np.zeros(width)
     outer[SOC], outer[layout.temperature] = 1 / _SOC_PER_V, 1 / _K_PER_V
     outer[layout.soc] = outer[SOC] / _CROWD
     inner = outer / _CROWD / _AIM_V  # no row is interpolated from these either

@@ -4,7 +4,7 @@ import numpy as np
 
 from lfp_spice.arrays import Array
 from lfp_spice.engines.extremes import Extremes
-from lfp_spice.engines.layout import TIME, Layout
+from lfp_spice.engines.layout import TIME
 from lfp_spice.engines.ngspice.messages import Job
 from lfp_spice.engines.row_times import RowTimes
 
@@ -41,7 +41,7 @@ class Trail:
     """The points that have not yet been turned into rows."""
 
     def __init__(self, row: Array, job: Job, extremes: Extremes) -> None:
-        layout = Layout(job.pack.size)
+        layout = job.layout
         # The tripwire does not see the corner of one cell among unequal ones.
         self._unguarded = layout.voltage if job.pack.is_uneven else None
         self.points, self._curved = [row], [False]
