@@ -79,11 +79,12 @@ def test_cycles_as_tuples():
     ("battery", "steps", "is_slow"),
     [
         (
-            lfp.Pack("280Ah", 16),
+            lfp.Pack("280Ah", 16, spread={"capacity": 0.02}),
             ["Discharge at 1C for 0.5 h", "Charge at 1C for 0.5 h"] * 365,
             True,
         ),
-        (lfp.Pack("100Ah", 96, 20, connection_ohm=1e-3), ["Discharge at 1C"], True),
+        (lfp.Pack("100Ah", 96, 20, busbar_ohm=1e-4), ["Discharge at 1C"], True),
+        (lfp.Pack("100Ah", 96, 20, connection_ohm=1e-3), ["Discharge at 1C"], False),
         ("anr26650m1b", [lfp.profile(range(10**6), current_A=[1, -1] * 500_000)], True),
         (lfp.Pack("280Ah", 16), ["Discharge at 0.2C", "Rest for 1 h", "Charge at 0.2C"], False),
     ],

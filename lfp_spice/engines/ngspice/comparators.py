@@ -9,7 +9,6 @@ import re
 from collections.abc import Callable, Container, Iterator, Sequence
 from typing import NamedTuple
 
-from lfp_spice.arrays import Array
 from lfp_spice.spice.circuit.probes import Vectors
 from lfp_spice.spice.circuit.syntax import Call, Chain, Number, Signal, Tree, walk
 from lfp_spice.spice.circuit.values import number, take
@@ -72,15 +71,18 @@ def _side(tree: Tree) -> Threshold | None:
 
 
 class Comparators:
-    def __init__(self, read: Callable[[], Array], levels_V: list[float], longest_s: float) -> None:
+    def __init__(
+        self, read: Callable[[], list[float]], levels_V: list[float], longest_s: float
+    ) -> None:
         self._read = read
         self._levels_V = levels_V
         self._fine_s = _FINE_SHARE * longest_s
-        self._volts: list[float] = read().tolist()
+        self._volts = read()
 
     def longest_s(self, last_s: float) -> float:
         """The next step at most. Call it at each new point, with the step that led there."""
-        earlier, self._volts = self._volts, self._read().tolist()
+        earlier = self._volts
+        self._volts = self._read()
         steps = math.inf
         for level_V, volts, before_V in zip(self._levels_V, self._volts, earlier, strict=True):
             if (level_V - volts) * (volts - before_V) > 0:

@@ -38,14 +38,15 @@ class Follower(Stepper):
         self,
         job: Job,
         inputs: Inputs,
-        read: Callable[[], Array],
+        read: Callable[[], list[float]],
         proposed_s: float,
         report: Report,
         spice: Ngspice,
         timing: Timing,
         comparators: Comparators | None,
     ) -> None:
-        super().__init__(job, inputs, read, proposed_s, report)
+        super().__init__(job, inputs, len(read()), proposed_s, report)
+        self._read = read
         self._spice = spice
         self._timing = timing
         self._comparators = comparators
@@ -53,9 +54,9 @@ class Follower(Stepper):
         self._row_times = RowTimes()
         self._origin_s = 0.0  # of the step, on ngspice's clock
         self._jumped_s = 0.0  # when the last jump was over
-        self._unseen: list[Array] = []
+        self._unseen: list[list[float]] = []
         self._unseen_s: list[float] = []
-        self._row = read()
+        self._row = np.array(read())
         self._row[SOC] = self._row[self._layout.soc] @ job.layout.soc_weights
         self._before = self._row  # the point before it
         self._unsent = [self._row[None]]
@@ -156,7 +157,7 @@ class Follower(Stepper):
         spice, read, inputs = self._spice, self._read, self._inputs
         unseen, unseen_s, origin_s = self._unseen, self._unseen_s, self._origin_s
         near_s = self._near_s(end_s)
-        low, high = self._watch.window(self._row)
+        window = self._watch.window(self._row)
         longest_s = min(self._timing.longest_s, horizon_s := self._horizon_s())
         look_s = self._time_s + min(horizon_s, _GLANCE_S)
         follows = len(inputs.knots_s) > 1
@@ -182,8 +183,9 @@ class Follower(Stepper):
                 unseen_s.append(time_s)
                 if self._comparators:
                     self._edge_ahead_s = self._comparators.longest_s(step_s)
-                if np.count_nonzero(point < low) or np.count_nonzero(point > high):
-                    break
+                for column, low, high in window:
+                    if not low <= point[column] <= high:
+                        return 0.0
             elif may_fold and self._proposed_s == step_s / NEWTON_CUT:
                 return step_s
         return 0.0

@@ -132,20 +132,29 @@ class Ngspice(NgSpiceShared):  # type: ignore[misc]
         return found
 
     def reader(self, differences: Sequence[tuple[str, str]]) -> Callable[[], Array]:
-        """A function that gives these differences of vectors at the last accepted point.
+        """A function that gives these differences of vectors at the last accepted point."""
+        memory, places = self._located(differences)
+        values = np.asarray(memory)
+        plus, minus = np.array(places).T.copy()
+        return lambda: values[plus] - values[minus]
 
-        Under '.save none' each vector is one number at a fixed address, so memory stays flat
-        and numpy can gather thousands of them in a single call.
-        """
+    def lister(self, differences: Sequence[tuple[str, str]]) -> Callable[[], list[float]]:
+        """The same as a list. Between ngspice's steps, numpy is slow to call."""
+        memory, places = self._located(differences)
+        return lambda: [memory[plus] - memory[minus] for plus, minus in places]
+
+    def _located(
+        self, differences: Sequence[tuple[str, str]]
+    ) -> tuple["memoryview[float]", list[tuple[int, int]]]:
+        """Under '.save none' each vector is one number at a fixed address, so memory stays flat."""
         address = {}
         for name in {name for pair in differences for name in pair}:
             vector = self._library.ngGet_Vec_Info(name.encode())
             if vector == ffi.NULL or vector.v_length != 1:
                 raise RuntimeError(f"cannot read '{name}'; lfp-spice needs ngspice 39 or later")
             address[name] = int(ffi.cast("uintptr_t", vector.v_realdata))
-        first, last = min(address.values()), max(address.values())
-        memory = np.frombuffer(ffi.buffer(ffi.cast("char *", first), last - first + 8))
-        plus, minus = np.array(
-            [[(address[n] - first) // 8 for n in pair] for pair in differences]
-        ).T.copy()
-        return lambda: memory[plus] - memory[minus]
+        first = min(address.values())
+        size = max(address.values()) - first + 8
+        memory = memoryview(ffi.buffer(ffi.cast("char *", first), size)).cast("d")
+        place = {name: (at - first) // 8 for name, at in address.items()}
+        return memory, [(place[plus], place[minus]) for plus, minus in differences]

@@ -34,11 +34,10 @@ class Stepper(abc.ABC):
     """Changes the inputs, and watches the limits. A subclass crosses the time in between."""
 
     def __init__(
-        self, job: Job, inputs: Inputs, read: Callable[[], Array], proposed_s: float, report: Report
+        self, job: Job, inputs: Inputs, width: int, proposed_s: float, report: Report
     ) -> None:
         self._job = job
         self._inputs = inputs
-        self._read = read
         self._proposed_s = proposed_s
         self._report = report
         self._layout = job.layout
@@ -46,7 +45,7 @@ class Stepper(abc.ABC):
         self._edge_s = min(_JUMP_S, min(job.max_step_s, job.pack.cell.fastest_s) / 1000)
         self._time_s = 0.0  # in the step
         self._reported = time.monotonic()
-        self.extremes = Extremes(job.pack.cell, job.layout, len(read()))
+        self.extremes = Extremes(job.pack.cell, job.layout, width)
 
     @property
     @abc.abstractmethod

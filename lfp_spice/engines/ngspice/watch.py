@@ -48,8 +48,8 @@ class Watch:
             return None
         return next(i for i, margin in enumerate(margins) if margin <= 1)
 
-    def window(self, row: Array) -> tuple[Array, Array]:
-        """Bounds on the points after `row`, as ngspice gives them. Within, no limit is met."""
+    def window(self, row: Array) -> list[tuple[int, float, float]]:
+        """Columns and their bounds, for the points after `row`. Within, no limit is met."""
         low = np.full(len(row), -np.inf)
         high = np.full(len(row), np.inf)
         for limit in self.limits:
@@ -64,4 +64,5 @@ class Watch:
                 high[columns] = np.minimum(high[columns], bound)
             else:
                 low[columns] = np.maximum(low[columns], bound)
-        return low, high
+        bounded = np.flatnonzero(np.isfinite(low) | np.isfinite(high))
+        return [(column, low.item(column), high.item(column)) for column in bounded.tolist()]

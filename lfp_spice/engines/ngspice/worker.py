@@ -97,12 +97,12 @@ class Worker:
         columns = [pair for pair in columns if set(pair) <= known.keys()]
         if job.report_nodes:
             columns += [(node, "0") for node in nodes]
-        read = spice.reader(_respelt(columns, known))
+        listed = spice.lister(_respelt(columns, known))
         comparators = None
         if watched := [each for each in timing.thresholds if set(each.nodes) <= known.keys()]:
-            read_V = spice.reader(_respelt([each.nodes for each in watched], known))
+            read_V = spice.lister(_respelt([each.nodes for each in watched], known))
             comparators = Comparators(read_V, [each.level_V for each in watched], timing.longest_s)
-        return Follower(job, inputs, read, proposed_s, self._report, spice, timing, comparators)
+        return Follower(job, inputs, listed, proposed_s, self._report, spice, timing, comparators)
 
     def _report(self, leg: Leg, is_last: bool) -> None:
         # Bytes pickle several times faster than arrays, which matters once a control period.

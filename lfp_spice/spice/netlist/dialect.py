@@ -65,7 +65,8 @@ DIALECTS = {
         table="TABLE",
         choose="IF({}, {}, {})",
         written_out=_FOR_PSPICE,
-        pair_scale=1e-3,  # it holds an initial condition through 2 mOhm
+        # It holds an initial condition through 2 mOhm. With less, the time steps miss a fast pair.
+        pair_scale=1e-2,
         bench_options=".OPTIONS RELTOL=1e-6 ABSTOL=1e-8 NUMDGT=8",
         save=".PROBE/CSDF",
         saved_node="V([%s])",

@@ -41,7 +41,8 @@ def test_it_agrees_with_the_export_in_the_ngspice_program(cli, write):
     rest += "C1 out m 100u\nR0 m 0 0.1\nR1 out 0 50\n"
     rest += "Vg g 0 PULSE(0 5 0 1u 1u 0.1m 0.2m)\n.tran 1u 5m 0 1u"
     library = lfp.export(lfp.Pack("3Ah", 2), ".", name="b")[0]
-    own = ngspice_vectors(Path(), f".include {library}\nX1 in 0 b soc0=0.5\n.temp 25\n{rest}")
+    finer = rest.replace("5m 0 1u", "5m 0 50n")  # its rows are interpolated, also across the jumps
+    own = ngspice_vectors(Path(), f".include {library}\nX1 in 0 b soc0=0.5\n.temp 25\n{finer}")
     write("boost.cir", f"A boost converter\nVin in 0 6\n{rest}\n.end")
     job = "3Ah", "Rest for 5 ms", "--pack=2s", "--soc=0.5", "--circuit=boost.cir", "--replace=Vin"
     assert cli("check", *job, "--probe=out", "--probe=i(Vin)", "-o", "out.csv").status == 0

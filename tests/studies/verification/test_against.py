@@ -28,7 +28,7 @@ def test_a_whole_file_passes_and_a_cut_one_is_refused(cli, bench, text):
 
 
 def test_a_wrong_result_fails(cli, bench):
-    bench.write_text(bench.read_text().replace("Vn n1 neg 3.355", "Vn n1 neg 3.356"))
+    bench.write_text(bench.read_text().replace("vn_V=3.355", "vn_V=3.356"))
     run_ngspice(bench, "out.raw")
     assert cli("check", *JOB, "--against", "out.raw").status == 1
 
