@@ -18,6 +18,7 @@ from workloads import SIX_TESTS
 
 import lfp_spice as lfp
 
+CHARGED_V = 3.4  # a test that starts above this, and at its fullest, is replayed from 100 %
 PLATEAU = (0.05, 0.9)  # of a test's own depth, so that its rows do not depend on the model
 
 
@@ -65,9 +66,10 @@ GROUPS = {
         Split(*UCCS, [*COLD[:2], "DYN_50_P25", "CCCV_2C"], ["CCCV_1C", "CCCV_4C", "DYN_20_P25"]),
     ],
 }
+PLAIN = {"rc_pairs": 2, "hysteresis": False, "knees": False}
 MODELS = {
-    "fit": lambda tests, rated_Ah: lfp.fit(tests).cell,
-    "2RC": lambda tests, rated_Ah: lfp.fit(tests, rc_pairs=2, hysteresis=False, knees=False).cell,
+    "fit": lambda tests, rated_Ah: lfp.fit(tests, rated_Ah=rated_Ah).cell,
+    "2RC": lambda tests, rated_Ah: lfp.fit(tests, rated_Ah=rated_Ah, **PLAIN).cell,
     "typical": lambda tests, rated_Ah: lfp.load_cell(f"{rated_Ah}Ah"),
 }
 
@@ -93,10 +95,11 @@ def read(data, split, name):
 
 
 def score(cell, test, fit_s):
-    validation = lfp.validate(cell, test)
-    miss_mV = 1e3 * (validation.result.voltage_V - test.voltage_V)
     drawn_As = np.cumsum(test.current_A * np.gradient(test.time_s))
     depth = (drawn_As - drawn_As.min()) / np.ptp(drawn_As)
+    starts_full = test.voltage_V[0] > CHARGED_V and depth[0] < 0.001
+    validation = lfp.validate(cell, test, soc=1 if starts_full else None)
+    miss_mV = 1e3 * (validation.result.voltage_V - test.voltage_V)
     plateau_mV = miss_mV[(depth >= PLATEAU[0]) & (depth <= PLATEAU[1])]
     return Score(
         whole_mV=np.sqrt(np.mean(miss_mV**2)),

@@ -20,6 +20,12 @@ KNEES = {
     "after_charge": {"soc": [0, 1], "values": [0, 2]},
     "after_discharge": {"soc": [0, 1], "values": [3, 0]},
 }
+FADING_KNEES = {
+    "lag": [{"tau_s": 30, "soc_at_1C": 0.02, "rate_exponent": 0.7, "charge_factor": 0.5}],
+    "lags_fade": True,
+    "empty": {"r_ohm": 0.04, "width_soc": 0.2},
+    "full": {"r_ohm": 0.3, "width_soc": 0.01, "saturation_V": 0.15},
+}
 
 
 def simple_cell(**changes):
@@ -105,6 +111,32 @@ def random_cell_with_knees(rng):
         "lag": [lag() for _ in range(rng.integers(0, 4))],
         "after_charge": {"soc": [0, 0.8, 1], "values": [0, 0.5, rng.uniform(1, 10)]},
         "after_discharge": {"polynomial": [2.0, -4.0, 2.5]},
+    }
+    return random_cell(rng, knees=knees)
+
+
+def random_cell_with_fading_knees(rng):
+    def lag():
+        return {
+            "tau_s": 10 ** rng.uniform(1, 3.5),
+            "rate_exponent": rng.uniform(0.15, 1),
+            "soc_at_1C": 10 ** rng.uniform(-3, -1.3),
+            "charge_factor": 3 ** rng.uniform(-1, 1),
+        }
+
+    def resistance():
+        saturation = {"saturation_V": rng.uniform(0.05, 0.3)} if rng.random() < 0.5 else {}
+        return {
+            "r_ohm": rng.uniform(0, 0.3),
+            "width_soc": 10 ** rng.uniform(-2.3, -0.6),
+            **saturation,
+        }
+
+    knees = {
+        "lag": [lag() for _ in range(rng.integers(0, 4))],
+        "lags_fade": True,
+        "tau_s": rng.uniform(10, 60),
+        **{end: resistance() for end in ("empty", "full") if rng.random() < 0.8},
     }
     return random_cell(rng, knees=knees)
 

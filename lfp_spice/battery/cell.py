@@ -125,15 +125,37 @@ class Lag(Record, frozen=True, kw_only=True):
     tau_s: Positive
     soc_at_1C: Curve  # how far the surface trails the counted SOC, once it has settled
     rate_exponent: Annotated[float, Meta(gt=0, le=1)] = 1.0  # it grows as this power of the rate
+    charge_factor: Positive = 1.0  # it counts this many times while the surface is the fuller
+
+
+class KneeResistance(Record, frozen=True, kw_only=True):
+    """It meets a lasting current that flows towards one end."""
+
+    r_ohm: NonNegative  # at that end
+    width_soc: Positive  # this far from it, the resistance is half
+    saturation_V: Positive | None = None  # beyond this, its voltage grows as a logarithm
 
 
 class Knees(Record, frozen=True, kw_only=True):
     """What makes the two knees depend on rate and temperature."""
 
     lag: Annotated[tuple[Lag, ...], Meta(max_length=MAX_LAGS)] = ()
+    lags_fade: bool = False  # as an end nears, so that they cannot take the surface past it
+    empty: KneeResistance | None = None
+    full: KneeResistance | None = None
+    tau_s: Positive = 25.0  # those two meet the current as it is averaged over this time
     # What is added to the pairs' resistances, as a multiple of them, at h = 1 and at h = -1.
     after_charge: Curve = Curve(values=0.0)
     after_discharge: Curve = Curve(values=0.0)
+
+    @property
+    def resistances(self) -> dict[str, KneeResistance]:
+        ends = {"empty": self.empty, "full": self.full}
+        return {end: knee for end, knee in ends.items() if knee}
+
+    @property
+    def adds_to_pairs(self) -> bool:
+        return bool(self.after_charge.bounds()[1] or self.after_discharge.bounds()[1])
 
 
 class Arrhenius(Record, frozen=True, kw_only=True):
@@ -216,6 +238,8 @@ class TheveninCell(_Common, frozen=True, kw_only=True):
     def fastest_s(self) -> float:
         """A lower bound on the time constants at the reference temperature."""
         taus_s = [pair.fastest_s for pair in self.rc] + [lag.tau_s for lag in self.lags]
+        if self.knees and self.knees.resistances:
+            taus_s.append(self.knees.tau_s)
         return min(taus_s, default=math.inf)
 
     @property

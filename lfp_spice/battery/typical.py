@@ -5,11 +5,13 @@ since they carry between makers. Its series resistance and mass are those of an 
 """
 
 import numpy as np
+from msgspec.structs import replace
 
 from lfp_spice.arrays import Array, rounded
 from lfp_spice.battery.cell import (
     Arrhenius,
     Hysteresis,
+    KneeResistance,
     Knees,
     Lag,
     RCPair,
@@ -41,20 +43,16 @@ HYSTERESIS_V = 1e-3 * np.array([0, 24, 18, 14, 17, 20, 13, 11, 13, 16, 10, 10, 1
 HYSTERESIS_RATE = 45.0
 
 # Cells of 2 to 280 Ah have 55 to 70, and a power cell 26. They differ far less in their pairs.
-R0_OHM_AH = 0.06
-PAIRS = ((1.0, 0.0035), (15.0, 0.01), (120.0, 0.38))  # the time constant in s, and Ohm*Ah
+R0_OHM_AH = 0.056
+PAIRS = ((1.0, 0.007), (15.0, 0.01), (120.0, 0.5))  # the time constant in s, and Ohm*Ah
 SATURATION_V = 0.003  # of the last pair
 
-ADDED_SOC = np.array([0, 0.02, 0.05, 0.1, 0.15, 0.2, 0.3, 0.4, 0.5, 0.65, 0.8, 1])  # from the end
-AFTER_CHARGE = np.array([6, 6, 6, 4, 2.1, 1.5, 1.05, 0.75, 0.45, 0.18, 0.11, 0.09])
-AFTER_DISCHARGE = np.array([6, 5, 5, 5, 5, 3.8, 2, 1.6, 1.15, 0.55, 0.25, 0.16])
-
-# The knees belong to different electrodes, so a lag has one depth at each, and one between.
-LAG_SOC = np.array([0, 0.1, 0.3, 0.7, 0.9, 1])
-LAGS = (  # the time constant in s, the three depths, and the rate exponent
-    (30.0, 0.0025, 0.004, 0.019, 0.9),
-    (240.0, 0.003, 0.0012, 0.007, 0.3),
-    (6000.0, 0.03, 0.0016, 0.015, 0.3),
+KNEE_RESISTANCES = {"empty": (0.08, 0.2), "full": (0.7, 0.007)}  # Ohm*Ah, and the width in SOC
+FULL_SATURATION_V = 0.15  # or else a cold cell could never be charged to the full
+LAGS = (  # the time constant in s, the depths in discharge and in charge, and the rate exponent
+    (30.0, 0.004, 0.01, 0.9),
+    (240.0, 0.008, 0.007, 0.25),
+    (4000.0, 0.03, 0.015, 0.3),
 )
 
 LAWS = {"r0": (38e3, 0.5), "rc": (51e3, 0.2), "knees": (67e3, 0.2)}  # J/mol, and the floor
@@ -70,7 +68,7 @@ J_PER_KG_K = 1000.0
 _K_PER_W_AT_1KG = 2.4  # 10 W/(m2*K) in still air, over the 0.042 m2 of a cell of 1 kg
 
 # At the rated 0.5C, the cut-off comes this far above the OCV's limit, and this much SOC early.
-_DROP_AT_CUTOFF_V, _LAG_AT_CUTOFF = 0.11, 0.008
+_DROP_AT_CUTOFF_V, _LAG_AT_CUTOFF = 0.135, 0.005
 
 
 def typical_mass_kg(capacity_Ah: float) -> float:
@@ -92,6 +90,24 @@ def ocv_between(limits_V: tuple[float, float]) -> tuple[Array, Array]:
     inside = np.abs(OCV_V - OCV_V.clip(limits_V[0] + 0.005, limits_V[1] - 0.005)) == 0
     soc = (OCV_SOC[inside] - empty) / (full - empty)
     return np.array([0, *soc, 1]), np.array([limits_V[0], *OCV_V[inside], limits_V[1]])
+
+
+def _knees(capacity_Ah: float) -> Knees:
+    lags = tuple(
+        Lag(
+            tau_s=tau_s,
+            soc_at_1C=Curve(values=depth),
+            rate_exponent=exponent,
+            charge_factor=rounded(in_charge / depth, 3)[0],
+        )
+        for tau_s, depth, in_charge, exponent in LAGS
+    )
+    empty, full = (
+        KneeResistance(r_ohm=rounded(ohm_Ah / capacity_Ah, 6)[0], width_soc=width_soc)
+        for ohm_Ah, width_soc in KNEE_RESISTANCES.values()
+    )
+    full = replace(full, saturation_V=FULL_SATURATION_V)
+    return Knees(lag=lags, lags_fade=True, empty=empty, full=full)
 
 
 def typical_cell(capacity_Ah: float, limits_V: tuple[float, float] = LIMITS_V) -> TheveninCell:
@@ -126,18 +142,7 @@ def typical_cell(capacity_Ah: float, limits_V: tuple[float, float] = LIMITS_V) -
         hysteresis=Hysteresis(
             magnitude_V=Curve.table(HYSTERESIS_SOC, HYSTERESIS_V), rate=HYSTERESIS_RATE
         ),
-        knees=Knees(
-            lag=tuple(
-                Lag(
-                    tau_s=tau_s,
-                    soc_at_1C=Curve.table(LAG_SOC, np.repeat(depths, 2)),
-                    rate_exponent=exponent,
-                )
-                for tau_s, *depths, exponent in LAGS
-            ),
-            after_charge=Curve.table(1 - ADDED_SOC[::-1], AFTER_CHARGE[::-1]),
-            after_discharge=Curve.table(ADDED_SOC, AFTER_DISCHARGE),
-        ),
+        knees=_knees(capacity_Ah),
         temperature_factor=TemperatureFactor(
             reference_C=REFERENCE_C,
             **{k: Arrhenius(activation_J_per_mol=a, floor=f) for k, (a, f) in LAWS.items()},

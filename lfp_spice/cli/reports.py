@@ -245,15 +245,16 @@ def datasheet(sheet: Datasheet) -> str:
 def fit(fitted: Fit) -> str:
     cell = fitted.cell
     form = "Lynch" if isinstance(cell, LynchCell) else f"Thevenin with {len(cell.rc)} RC pairs"
-    verdict = [
+    account = [
         f"{cell.name}: {cell.usable_Ah:.4g} Ah usable, {cell.rated_Ah:.4g} Ah rated, {form}.",
         f"The data covers {cell.coverage}.",
         "\n  - ".join(["Measured:", *fitted.measured]),
         *(["\n  - ".join(["Assumed typical:", *fitted.assumed])] if fitted.assumed else []),
-        *fitted.notes,
+        *fitted.notes[len(fitted.doubts) :],
     ]
     notes = "\n".join(map(_notes, fitted.validations, fitted.kinds))
-    return "\n\n".join([notes, _errors(fitted.validations), "\n".join(verdict)])
+    doubts = [f"Doubtful: {doubt}" for doubt in fitted.doubts]
+    return "\n\n".join([*doubts, notes, _errors(fitted.validations), "\n".join(account)])
 
 
 def sweep(result: Sweep) -> str:

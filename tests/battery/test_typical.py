@@ -97,6 +97,16 @@ def test_a_figure_in_the_wrong_unit_is_refused(given, message):
         lfp.datasheet_cell(280, **given)
 
 
+def test_a_resistance_that_costs_the_capacity_is_named(cli):
+    job = "datasheet", "--capacity", "100", "-o", "mine.toml", "--dc-ohm"
+    refused = cli(*job, "19e-3")
+    assert refused.status == 2 and "no cell was made" in refused.err and "unit" in refused.err
+    assert not Path("mine.toml").exists()
+    doubted = cli(*job, "16e-3")
+    assert doubted.status == 0 and "of the 100 Ah given" in doubted.err
+    assert not cli(*job, "2e-3").err
+
+
 def test_the_command_says_what_it_assumed_and_draws(cli):
     job = "datasheet", "--capacity", "280", "--ac-ohm", "0.25e-3", "-o", "mine.toml"
     lines = cli(*job, "--plot", "curves.png").out.split("\n")

@@ -1,8 +1,18 @@
-"""The lagging surface SOC and the pairs' added resistance, against closed forms."""
+"""The lagging surface SOC and the knees' resistances, against closed forms."""
 
 import numpy as np
 import pytest
-from cells import HYSTERESIS, KNEES, THERMAL, random_cell_with_knees, random_steps, simple_cell
+from cells import (
+    FADING_KNEES,
+    HYSTERESIS,
+    KNEES,
+    THERMAL,
+    follow,
+    random_cell_with_fading_knees,
+    random_cell_with_knees,
+    random_steps,
+    simple_cell,
+)
 from simulators import run_neospice
 
 import lfp_spice as lfp
@@ -41,6 +51,43 @@ def test_the_surface_runs_out_before_the_count_does(engine):
     assert (step.reason, step.end_soc) == ("low voltage", pytest.approx(0.04 - 0.88 / 75, abs=1e-5))
 
 
+@pytest.mark.parametrize("way", [1, -1])
+def test_a_fading_lag_never_takes_the_surface_past_an_end(engine, way):
+    lag = {"tau_s": 30, "soc_at_1C": 0.3, "charge_factor": 0.5}
+    cell = simple_cell(rc=[], knees={"lag": [lag], "lags_fade": True})
+    step = f"{'Discharge' if way > 0 else 'Charge'} at 1C for 1790 s"
+    result = lfp.simulate(cell, step, soc=0.5, engine=engine)
+    depth = (0.3 if way > 0 else 0.15) * -np.expm1(-result.time_s / 30)
+    room = 0.5 - result.time_s / 3600
+    surface = 0.5 - way * (0.5 - room * (1 + depth / (2 * room)) ** -2)
+    assert result.steps[0].reason == "duration"
+    np.testing.assert_allclose(result.voltage_V, 3 + 0.5 * surface - 0.06 * way, atol=5e-5, rtol=0)
+
+
+@pytest.mark.parametrize("amps", [2, -2])
+@pytest.mark.parametrize("ambient_C", [25, 0])
+def test_each_knee_meets_the_mean_current_towards_it(engine, amps, ambient_C):
+    knees = {end: FADING_KNEES[end] for end in ("empty", "full")}
+    cell = simple_cell(ocv_V=3.3, rc=[], knees=knees, temperature_factor=COLD)
+    step = f"{'Discharge' if amps > 0 else 'Charge'} at 2 A for 1790 s"
+    result = lfp.simulate(cell, step, soc=0.5, ambient_C=ambient_C, engine=engine)
+    mean_A = amps * -np.expm1(-result.time_s / 25) * factor(1e4, ambient_C)
+    distance = 0.5 - result.time_s / 3600
+    if amps > 0:
+        knee_V = mean_A * 0.04 * 0.2 / (0.2 + distance)
+    else:
+        knee_V = 0.15 * np.arcsinh(mean_A * 0.3 * 0.01 / (0.01 + distance) / 0.15)
+    np.testing.assert_allclose(result.voltage_V, 3.3 - 0.03 * amps - knee_V, atol=1e-4, rtol=0)
+
+
+def test_ripple_does_not_switch_a_knee(engine):
+    cell = simple_cell(ocv_V=3.3, rc=[], knees={"full": FADING_KNEES["full"]})
+    time_s = np.arange(41) * 0.005
+    ripple = follow(time_s, 2 * (-1) ** np.arange(41))
+    result = lfp.simulate(cell, ripple, soc=0.99, engine=engine)
+    np.testing.assert_allclose(result.voltage_V, 3.3 - 0.03 * result.current_A, atol=5e-5, rtol=0)
+
+
 @pytest.mark.parametrize(("h", "added"), [(1, 4), (-1, 1), (0, 2.5)])
 def test_added_resistance_follows_the_history_and_not_the_current(engine, h, added):
     cell = simple_cell(
@@ -77,9 +124,10 @@ def test_a_larger_cell_lags_alike_at_the_same_rate(engine):
 
 
 @pytest.mark.parametrize("seed", range(30))
-def test_random_cells_with_knees_pass_check(seed):
+@pytest.mark.parametrize("random_cell", [random_cell_with_knees, random_cell_with_fading_knees])
+def test_random_cells_with_knees_pass_check(random_cell, seed):
     rng = np.random.default_rng(seed)
-    cell, size = random_cell_with_knees(rng), (2, 2) if seed % 5 == 0 else (1, 1)
+    cell, size = random_cell(rng), (2, 2) if seed % 5 == 0 else (1, 1)
     pack = lfp.Pack(cell, *size, spread={"capacity": 0.03, "resistance": 0.1, "seed": seed})
     start = {"soc": rng.uniform(0, 1), "ambient_C": rng.uniform(-10, 45)}
     comparison = lfp.cross_check(pack, random_steps(rng, pack), **start)
@@ -87,11 +135,12 @@ def test_random_cells_with_knees_pass_check(seed):
 
 
 @pytest.mark.parametrize("dialect", ["ltspice", "pspice"])
-def test_polynomials_and_negative_constants_survive_export(dialect, tmp_path, capfd):
+@pytest.mark.parametrize("knees", [KNEES, FADING_KNEES])
+def test_polynomials_and_negative_constants_survive_export(dialect, knees, tmp_path, capfd):
     cell = simple_cell(
         ocv_V={"polynomial": [0.3, 0.2, 3]},
         hysteresis=HYSTERESIS,
-        knees=KNEES,
+        knees=knees,
         thermal=THERMAL | {"entropic_V_per_K": -2e-4},
     )
     steps = ["Discharge at 2C until 2.5 V", "Rest for 10 min", "Charge at 1C until 3.8 V"]
@@ -107,6 +156,7 @@ def test_polynomials_and_negative_constants_survive_export(dialect, tmp_path, ca
         ({"knees": {"after_charge": -1}}, "knees.after_charge is negative"),
         ({"knees": {"after_charge": {"current_A": [1, 2], "values": [1, 2]}}}, "no current_A axis"),
         ({"knees": {"lag": [{**KNEES["lag"][0], "rate_exponent": 2}]}}, "rate_exponent"),
+        ({"knees": {"empty": {"r_ohm": 0.1, "width_soc": 0}}}, "empty.width_soc"),
         ({"knees": {"lags": []}}, "Did you mean 'lag'"),
         ({"thermal": THERMAL | {"entropic_V_per_K": -0.49}}, "Write 0.1 mV/K as"),
     ],

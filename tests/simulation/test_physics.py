@@ -3,7 +3,7 @@
 import msgspec
 import numpy as np
 import pytest
-from cells import HYSTERESIS, INSULATED, KNEES, PAIRS, THERMAL, follow, simple_cell
+from cells import FADING_KNEES, HYSTERESIS, INSULATED, KNEES, PAIRS, THERMAL, follow, simple_cell
 
 import lfp_spice as lfp
 from lfp_spice.protocol.step import Mode
@@ -47,6 +47,7 @@ def test_short_pulse_in_a_long_profile_moves_the_exact_charge(engine):
         {},
         {"hysteresis": HYSTERESIS},
         {"hysteresis": HYSTERESIS, "knees": KNEES},
+        {"knees": FADING_KNEES},
         {"rc": [{"r_ohm": 0.1, "c_F": 2e3, "saturation_V": 0.004}]},
     ],
     ids=["plain", "hysteresis", "knees", "saturation"],

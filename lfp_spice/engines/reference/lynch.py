@@ -48,6 +48,6 @@ def lynch_parts(cell: LynchCell, read: Parameters, drains: bool) -> list[Part]:
     return [
         Charge(read("capacity_Ah"), 1.0, drains, reads_soc=False, maths=maths),
         Pair("pair", resistance(cell.rp), read("cp_F"), None, maths),
-        Ocv(lambda soc: float_V, (), maths),
+        Ocv(lambda soc: float_V, SOC, maths),
         Resistor(resistance(cell.rs), follows_current=True),
     ]

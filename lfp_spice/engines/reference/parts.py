@@ -5,7 +5,6 @@ from collections.abc import Callable, Sequence
 from lfp_spice.battery.cell import (
     DRAIN_FADE_SOC,
     HYSTERESIS_TAPER,
-    LAG_LINEAR_C_RATE,
     ZERO_CELSIUS_K,
 )
 from lfp_spice.engines.reference import hysteresis
@@ -26,7 +25,6 @@ from lfp_spice.engines.reference.instant import (
     Quantity,
     Relaxing,
     State,
-    total,
 )
 from lfp_spice.engines.reference.maths import Maths, Value
 
@@ -73,61 +71,26 @@ class Charge(Part):
 
 
 class Ocv(Part):
-    """`curve` gives the OCV at an SOC from 0 to 1. Under load, the lags shift that SOC."""
+    """`curve` gives the OCV at an SOC from 0 to 1. Under load, it is read at the surface."""
 
     def __init__(
-        self, curve: Callable[[Quantity], Quantity], lags: Sequence["Lag"], maths: Maths
+        self, curve: Callable[[Quantity], Quantity], surface_soc: Quantity, maths: Maths
     ) -> None:
         self._ends = maths.line(_END_SOC, _END_FACTOR)
-        self._lag = total(lag.depth for lag in lags)
-        self.surface_soc: Quantity = self._surface_soc if lags else SOC
+        self.surface_soc = surface_soc
         self._rested_V = self._with_ends(curve(SOC), SOC)
         self.rested_V = self._rested_V
         self.volts = self._rested_V
-        if lags:
+        if surface_soc is not SOC:
             self._surface_V = self._with_ends(curve(self.surface_soc), self.surface_soc)
             self.volts = self._surface_V
             self.watts = self._lost_W
-
-    def _surface_soc(self, at: Instant) -> Value:
-        return at[SOC] - at[self._lag]
 
     def _with_ends(self, inside_V: Quantity, soc: Quantity) -> Quantity:
         return lambda at: at[inside_V] * self._ends(at[soc])
 
     def _lost_W(self, at: Instant) -> Value:
         return at[CURRENT_A] * (at[self._rested_V] - at[self._surface_V])
-
-
-class Lag(Part):
-    """How far the surface trails the counted SOC."""
-
-    def __init__(
-        self,
-        name: str,
-        rated_Ah: float,
-        soc_at_1C: Quantity,
-        tau_s: Quantity,
-        rate_exponent: Quantity,
-        cold: Quantity,
-    ) -> None:
-        self._rated_Ah = rated_Ah
-        self._soc_at_1C = soc_at_1C
-        self._tau_s = tau_s
-        self._rate_exponent = rate_exponent
-        self._cold = cold
-        self.depth = Given(name)
-        self.states = [Relaxing(value=self.depth, term=self._term, tolerance=5e-6)]
-
-    def _pace(self, at: Instant) -> Value:
-        """1 at 1C, linear around zero, and a power of the rate above."""
-        c_rate = at[CURRENT_A] / (self._rated_Ah * at[CAPACITY_SCALE])
-        size = (abs(c_rate) + LAG_LINEAR_C_RATE) / (1 + LAG_LINEAR_C_RATE)
-        return c_rate * size ** (at[self._rate_exponent] - 1)
-
-    def _term(self, at: Instant) -> Term:
-        tau_s = at[self._tau_s]
-        return at[self._soc_at_1C] * at[self._pace] / tau_s, 1 / (tau_s * at[self._cold])
 
 
 class Hysteresis(Part):

@@ -6,12 +6,14 @@ from lfp_spice.battery.cell import (
     COLDEST_C,
     GAS_CONSTANT_J_PER_MOL_K,
     ZERO_CELSIUS_K,
+    Knees,
     TheveninCell,
 )
 from lfp_spice.engines.reference.instant import HYSTERESIS, RESISTANCE_SCALE, Instant, Quantity
+from lfp_spice.engines.reference.knees import Knee, Lag, MeanCurrent, surface_soc
 from lfp_spice.engines.reference.maths import Value
 from lfp_spice.engines.reference.parameters import Parameters
-from lfp_spice.engines.reference.parts import Charge, Hysteresis, Lag, Ocv, Pair, Part, Resistor
+from lfp_spice.engines.reference.parts import Charge, Hysteresis, Ocv, Pair, Part, Resistor
 
 
 def thevenin_parts(cell: TheveninCell, read: Parameters, drains: bool) -> list[Part]:
@@ -24,14 +26,21 @@ def thevenin_parts(cell: TheveninCell, read: Parameters, drains: bool) -> list[P
     r0_cold, rc_cold, knees_cold = _temperature_factors(cell, read)
     factor = _pair_factor(cell, read, rc_cold, knees_cold)
     pairs = [_pair(cell, k, read, factor) for k in range(len(cell.rc))]
-    lags = [_lag(cell, k, read, knees_cold) for k in range(len(cell.lags))]
-    ocv = Ocv(functools.partial(read, "ocv_V"), lags, read.maths)
+    knees = cell.knees or Knees()
+    lags = [Lag(f"knees.lag[{k}]", read, cell.rated_Ah, knees_cold) for k in range(len(knees.lag))]
+    surface = surface_soc(lags, knees.lags_fade, read.maths)
+    parts += [*pairs, *lags, Ocv(functools.partial(read, "ocv_V"), surface, read.maths)]
+    if knees.resistances:
+        mean = MeanCurrent(read("knees.tau_s"), cell.rated_Ah)
+        parts.append(mean)
+        for end, knee in knees.resistances.items():
+            parts.append(Knee(end, knee, read, mean.amps, surface, rc_cold))
     r0_ohm = read("r0_ohm")
     resistor = Resistor(
         lambda at: at[r0_ohm] * at[RESISTANCE_SCALE] * at[r0_cold],
         follows_current=len(cell.r0_ohm.current_A) > 1,
     )
-    return [*parts, *pairs, *lags, ocv, resistor]
+    return [*parts, resistor]
 
 
 def _temperature_factors(cell: TheveninCell, read: Parameters) -> list[Quantity]:
@@ -61,7 +70,7 @@ def _pair_factor(
     cell: TheveninCell, read: Parameters, rc_cold: Quantity, knees_cold: Quantity
 ) -> Quantity:
     """On the pairs' resistances. They rise towards the end that the cell has been moving to."""
-    if not cell.knees:
+    if not (cell.knees and cell.knees.adds_to_pairs):
         return lambda at: at[RESISTANCE_SCALE] * at[rc_cold]
     after_charge = read("knees.after_charge")
     after_discharge = read("knees.after_discharge")
@@ -86,18 +95,6 @@ def _pair(cell: TheveninCell, k: int, read: Parameters, factor: Quantity) -> Pai
     saturation_V = read(f"rc[{k}].saturation_V") if pair.saturation_V else None
     return Pair(
         f"pair {k + 1}", lambda at: at[r_ohm] * at[factor], farads, saturation_V, read.maths
-    )
-
-
-def _lag(cell: TheveninCell, k: int, read: Parameters, cold: Quantity) -> Lag:
-    key = f"knees.lag[{k}]"
-    return Lag(
-        f"lag {k + 1}",
-        cell.rated_Ah,
-        soc_at_1C=read(f"{key}.soc_at_1C"),
-        tau_s=read(f"{key}.tau_s"),
-        rate_exponent=read(f"{key}.rate_exponent"),
-        cold=cold,
     )
 
 

@@ -15,13 +15,12 @@ class Account(NamedTuple):
 
 
 def account(cell: Cell, survey: Survey) -> Account:
-    is_full, is_empty = survey.sees_knees
-    is_spanned = is_empty and (is_full or survey.is_soc_stated or survey.widest.starts_full)
+    has_capacity = survey.is_capacity_assumed or not survey.is_capacity_stated
     is_lynch = isinstance(cell, LynchCell)
     has_knees = is_lynch or bool(cell.lags)
     is_heat_measured = bool(cell.thermal and cell.thermal.feedback)
     parts = [  # whether the cell has it, whether the data shows it, its name, and what would
-        (not survey.is_capacity_stated, is_spanned, "the capacity", "a whole discharge"),
+        (has_capacity, survey.is_spanned, "the capacity", "a whole discharge"),
         (True, True, "the OCV from {:.0%} to {:.0%} SOC".format(*survey.soc_range), ""),
         (True, survey.shows_resistance, "the resistance in all", "a second current"),
         (

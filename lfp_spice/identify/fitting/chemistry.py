@@ -14,8 +14,8 @@ _LEAST_SHARE = 0.25  # of the longest test's charge: a shorter one may lie wholl
 _OTHER_BATTERY = 1.6  # the tests of one battery differ in voltage by less than this factor
 
 
-def objection(measurements: Sequence[Measurement]) -> str | None:
-    """What is plainly not one LFP cell about them, if anything."""
+def objection(measurements: Sequence[Measurement], ohm: float) -> str | None:
+    """What is plainly not one LFP cell about them, once the drop in `ohm` is taken out."""
     moved = [np.abs(data.current_A) * np.gradient(data.time_s) for data in measurements]
     longest = max(As.sum() for As in moved)
     shares = [1 - _HIGH_SHARE, 0.5, _HIGH_SHARE]
@@ -23,7 +23,8 @@ def objection(measurements: Sequence[Measurement]) -> str | None:
     for data, As in zip(measurements, moved, strict=True):
         if As.sum() >= _LEAST_SHARE * longest:
             names.append(data.name)
-            levels_V.append(np.quantile(data.voltage_V, shares, weights=As, method="inverted_cdf"))
+            emf_V = data.voltage_V + ohm * data.current_A
+            levels_V.append(np.quantile(emf_V, shares, weights=As, method="inverted_cdf"))
     low_V, middle_V, high_V = np.array(levels_V).T
     if middle_V.max() > _OTHER_BATTERY * middle_V.min():
         raise InputError(

@@ -11,7 +11,15 @@ import numpy as np
 
 from lfp_spice.arrays import Array, rounded
 from lfp_spice.battery import typical
-from lfp_spice.battery.cell import Arrhenius, Hysteresis, Knees, Lag, RCPair, TemperatureFactor
+from lfp_spice.battery.cell import (
+    Arrhenius,
+    Hysteresis,
+    KneeResistance,
+    Knees,
+    Lag,
+    RCPair,
+    TemperatureFactor,
+)
 from lfp_spice.battery.curve import Curve
 from lfp_spice.identify.fitting import priors
 
@@ -31,11 +39,6 @@ def hysteresis_V(form: priors.Form, block: Array) -> Array:
     return volts
 
 
-def lag_depths(block: Array) -> Array:
-    """At `typical.LAG_SOC`."""
-    return np.asarray(np.exp(block[:, [1, 1, 2, 2, 3, 3]]))
-
-
 class Fitted(NamedTuple):
     """How a number or a table of the cell comes from the constants."""
 
@@ -53,19 +56,19 @@ def fitted(form: priors.Form) -> dict[str, Fitted]:
         "hysteresis.magnitude_V": Fitted(
             ("hysteresis",), partial(hysteresis_V, form), typical.HYSTERESIS_SOC
         ),
-        "knees.after_discharge": Fitted(("after discharge",), np.exp, typical.ADDED_SOC),
-        "knees.after_charge": Fitted(
-            ("after charge",), lambda block: np.exp(block[:, ::-1]), 1 - typical.ADDED_SOC[::-1]
-        ),
     }
     for k in range(form.pairs):
         found[f"rc[{k}].r_ohm"] = Fitted((f"pair {k}",), np.exp, priors.OHM_SOC)
         found[f"rc[{k}].tau_s"] = Fitted((f"tau {k}",), np.exp)
         found[f"rc[{k}].saturation_V"] = Fitted(("saturation",), np.exp)
     for k in range(len(typical.LAGS)):
-        found[f"knees.lag[{k}].tau_s"] = Fitted((f"lag {k}",), _first)
-        found[f"knees.lag[{k}].soc_at_1C"] = Fitted((f"lag {k}",), lag_depths, typical.LAG_SOC)
+        found[f"knees.lag[{k}].tau_s"] = Fitted((f"lag tau {k}",), np.exp)
+        found[f"knees.lag[{k}].soc_at_1C"] = Fitted((f"lag {k}",), _first)
+        found[f"knees.lag[{k}].charge_factor"] = Fitted((f"lag {k}",), _charge_factor)
         found[f"knees.lag[{k}].rate_exponent"] = Fitted((f"lag {k}",), _last_share)
+    for end in typical.KNEE_RESISTANCES:
+        found[f"knees.{end}.r_ohm"] = Fitted((f"knee {end}",), _first)
+        found[f"knees.{end}.width_soc"] = Fitted((f"knee {end}",), _second)
     for part in typical.LAWS:
         found[f"temperature_factor.{part}.activation_J_per_mol"] = Fitted((f"{part} law",), _first)
         found[f"temperature_factor.{part}.floor"] = Fitted((f"{part} law",), _last_share)
@@ -74,6 +77,14 @@ def fitted(form: priors.Form) -> dict[str, Fitted]:
 
 def _first(block: Array) -> Array:
     return np.asarray(np.exp(block[:, :1]))
+
+
+def _second(block: Array) -> Array:
+    return np.asarray(np.exp(block[:, 1:2]))
+
+
+def _charge_factor(lag: Array) -> Array:
+    return np.asarray(np.exp(lag[:, 1:2] - lag[:, :1]))
 
 
 def _last_share(block: Array) -> Array:
@@ -87,6 +98,20 @@ def _curve(soc: Array, values: Array, digits: int = 4) -> Curve:
 def _law(block: Array) -> Arrhenius:
     (activation,), (floor,) = rounded(np.exp(block[:, 0])), rounded(priors.fraction(block[:, 1]))
     return Arrhenius(activation_J_per_mol=min(activation, 2e5), floor=floor)
+
+
+def _lag(tau: Array, block: Array) -> Lag:
+    return Lag(
+        tau_s=rounded(np.exp(tau))[0],
+        soc_at_1C=Curve(values=min(rounded(_first(block))[0], 1)),
+        rate_exponent=rounded(_last_share(block))[0],
+        charge_factor=rounded(_charge_factor(block))[0],
+    )
+
+
+def _knee_resistance(block: Array, saturation_V: float | None) -> KneeResistance:
+    r_ohm, width_soc = rounded(np.exp(block))
+    return KneeResistance(r_ohm=r_ohm, width_soc=width_soc, saturation_V=saturation_V)
 
 
 def cell_fields(form: priors.Form, c: Constants, limits_V: tuple[float, float]) -> dict[str, Any]:
@@ -112,18 +137,12 @@ def cell_fields(form: priors.Form, c: Constants, limits_V: tuple[float, float]) 
             rate=rounded(np.exp(c["hysteresis rate"]))[0],
         )
     if form.has_knees:
-        blocks = sorted((c[f"lag {k}"] for k in range(len(typical.LAGS))), key=lambda b: b[0, 0])
+        lags = [_lag(c[f"lag tau {k}"], c[f"lag {k}"]) for k in range(len(typical.LAGS))]
         fields["knees"] = Knees(
-            lag=tuple(
-                Lag(
-                    tau_s=rounded(np.exp(block))[0],
-                    soc_at_1C=_curve(typical.LAG_SOC, np.minimum(lag_depths(block), 1)),
-                    rate_exponent=rounded(priors.fraction(block))[4],
-                )
-                for block in blocks
-            ),
-            after_charge=_curve(1 - typical.ADDED_SOC[::-1], np.exp(c["after charge"][:, ::-1])),
-            after_discharge=_curve(typical.ADDED_SOC, np.exp(c["after discharge"])),
+            lag=tuple(sorted(lags, key=lambda lag: lag.tau_s)),
+            lags_fade=True,
+            empty=_knee_resistance(c["knee empty"], None),
+            full=_knee_resistance(c["knee full"], typical.FULL_SATURATION_V),
         )
     if form.has_temperatures:
         fields["temperature_factor"] = TemperatureFactor(

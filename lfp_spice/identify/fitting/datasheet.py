@@ -5,12 +5,14 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
 
-from msgspec.structs import replace
+import numpy as np
+from msgspec.structs import astuple, replace
 
+from lfp_spice.arrays import rounded
 from lfp_spice.battery import typical
-from lfp_spice.battery.cell import TheveninCell, checked_name
+from lfp_spice.battery.cell import Arrhenius, TheveninCell, checked_name
 from lfp_spice.battery.curve import Curve
-from lfp_spice.errors import InputError
+from lfp_spice.errors import InputError, warn
 from lfp_spice.files.text import PathLike
 from lfp_spice.simulation.result import Result
 from lfp_spice.simulation.simulate import simulate
@@ -19,11 +21,13 @@ DC_PULSE_S = 10.0
 RATED_C_RATE = 0.5
 _C_RATES, _AMBIENTS_C = (0.2, 0.5, 1.0, 2.0), (-20.0, -10.0, 0.0, 25.0, 45.0)
 _CHAMBER_COOLING = 3.0  # a fan gives about 30 W/(m2*K), and still air 10
+_LASTING_OHM_AH = 0.05  # what the typical pairs and knee come to, late in a discharge at 0.5C
 
 # A figure outside these ranges is in the wrong unit.
 _OHM_AH = (0.002, 2.0)
 _MASS_OVER_TYPICAL = (0.2, 10.0)
 _LOWER_LIMITS_V, _UPPER_LIMITS_V = (1.5, 3.0), (3.4, 4.25)
+_DOUBTFUL_SHARE, _NO_CELL_SHARE = 0.95, 0.5  # of the capacity, that the cell gives
 
 
 class Figure(NamedTuple):
@@ -54,7 +58,7 @@ class Datasheet:
         """Each as the cell shows it in a simulation."""
         cell, pulse_s = self.cell, self.given.get("dc_pulse_s", DC_PULSE_S)
         assert cell.thermal
-        rated_Ah = self.by_rate[RATED_C_RATE].steps[0].charge_Ah
+        rated_Ah = _rated_Ah(cell)
         mass_kg = cell.thermal.heat_capacity_J_per_K / typical.J_PER_KG_K
         pulse = f"1C for {pulse_s:g} s, from 50 % SOC"
         rows = [
@@ -119,6 +123,8 @@ def datasheet_cell(
         given.append(f"{1e3 * dc_ohm:g} mOhm DC")
     if given:
         cell = replace(cell, description=f"{cell.description}, set to {', '.join(given)}")
+    if ac_ohm or dc_ohm:
+        _check_capacity(cell)
     return cell if name is None else replace(cell, name=checked_name(name))
 
 
@@ -133,6 +139,20 @@ def _checked(
     return None if value is None else float(value)
 
 
+def _check_capacity(cell: TheveninCell) -> None:
+    """A large resistance brings the cut-off early, and then the figures contradict each other."""
+    given_Ah = _rated_Ah(cell)
+    problem = (
+        f"With this resistance, {RATED_C_RATE}C reaches {cell.min_voltage_V:g} V after "
+        f"{given_Ah:.3g} Ah of the {cell.rated_Ah:g} Ah given"
+    )
+    cause = "The likely cause is the resistance's unit or decimal point, or a pack's resistance"
+    if given_Ah < _NO_CELL_SHARE * cell.rated_Ah:
+        raise InputError(f"{problem}, so no cell was made. {cause}.")
+    if given_Ah < _DOUBTFUL_SHARE * cell.rated_Ah:
+        warn(f"{problem}. {cause}.")
+
+
 def _discharge(cell: TheveninCell, c_rate: float, ambient_C: float) -> Result:
     """In a climate chamber, as a datasheet's curves are taken."""
     assert cell.thermal
@@ -140,6 +160,10 @@ def _discharge(cell: TheveninCell, c_rate: float, ambient_C: float) -> Result:
     cell = replace(cell, thermal=replace(cell.thermal, resistance_K_per_W=K_per_W))
     step = f"Discharge at {c_rate}C"
     return simulate(cell, step, ambient_C=ambient_C, engine="reference", period_s=2 / c_rate)
+
+
+def _rated_Ah(cell: TheveninCell) -> float:
+    return _discharge(cell, RATED_C_RATE, typical.REFERENCE_C).steps[0].charge_Ah
 
 
 def _pulse_ohm(cell: TheveninCell, pulse_s: float) -> float:
@@ -151,22 +175,12 @@ def _pulse_ohm(cell: TheveninCell, pulse_s: float) -> float:
 def _with_dc_ohm(
     cell: TheveninCell, dc_ohm: float, pulse_s: float, is_r0_given: bool
 ) -> TheveninCell:
-    """Cells differ in their fast resistance. So R0 takes the change, or else the fastest pair.
-
-    Only a cell that is better than typical has all its pairs scaled, with R0 if that is free.
-    """
-
-    def scaled(curve: Curve, factor: float) -> Curve:
-        return Curve.constant(factor * curve.grid, 6)
-
     def trial(factor: float) -> TheveninCell:
-        factors = [factor if is_r0_given else min(factor, 1), min(factor, 1), min(factor, 1)]
-        pairs = tuple(
-            replace(pair, r_ohm=scaled(pair.r_ohm, by))
-            for pair, by in zip(cell.rc, factors, strict=True)
-        )
-        r0_ohm = cell.r0_ohm if is_r0_given else scaled(cell.r0_ohm, factor)
-        return replace(cell, rc=pairs, r0_ohm=r0_ohm)
+        if factor < 1:
+            return _better(cell, factor, is_r0_given)
+        if is_r0_given:
+            return _with_fastest_pair(cell, factor)
+        return replace(cell, r0_ohm=_scaled(cell.r0_ohm, factor))
 
     low, high = 1e-3, 1e3
     if dc_ohm < (least_ohm := _pulse_ohm(trial(low), pulse_s)):
@@ -178,3 +192,40 @@ def _with_dc_ohm(
         middle = math.sqrt(low * high)
         low, high = (middle, high) if _pulse_ohm(trial(middle), pulse_s) < dc_ohm else (low, middle)
     return trial(low)
+
+
+def _scaled(ohm: Curve, factor: float) -> Curve:
+    return Curve.constant(factor * ohm.grid, 6)
+
+
+def _better(cell: TheveninCell, factor: float, is_r0_given: bool) -> TheveninCell:
+    """A cell that is better than typical has less of every resistance that is not given."""
+    assert cell.knees
+    pairs = tuple(replace(pair, r_ohm=_scaled(pair.r_ohm, factor)) for pair in cell.rc)
+    knees = {
+        end: replace(knee, r_ohm=rounded(factor * knee.r_ohm, 6)[0])
+        for end, knee in cell.knees.resistances.items()
+    }
+    r0_ohm = cell.r0_ohm if is_r0_given else _scaled(cell.r0_ohm, factor)
+    return replace(cell, r0_ohm=r0_ohm, rc=pairs, knees=replace(cell.knees, **knees))
+
+
+def _with_fastest_pair(cell: TheveninCell, factor: float) -> TheveninCell:
+    """Worse cells differ in their fast resistance, which grows in the cold only as R0 does.
+
+    The pairs share one law, so it moves towards R0's by the share that the excess has in them.
+    """
+    fastest, *others = cell.rc
+    laws = cell.temperature_factor
+    assert laws and laws.r0 and laws.rc
+    excess_ohm_Ah = (factor - 1) * typical.PAIRS[0][1]
+    share = excess_ohm_Ah / (excess_ohm_Ah + _LASTING_OHM_AH)
+    ends = [astuple(laws.rc), astuple(laws.r0)]
+    activation, floor = rounded(np.average(ends, axis=0, weights=[1 - share, share]))
+    return replace(
+        cell,
+        rc=(replace(fastest, r_ohm=_scaled(fastest.r_ohm, factor)), *others),
+        temperature_factor=replace(
+            laws, rc=Arrhenius(activation_J_per_mol=activation, floor=floor)
+        ),
+    )

@@ -4,7 +4,7 @@ import numpy as np
 
 from lfp_spice.arrays import Array
 from lfp_spice.identify.fitting.survey import Survey, Test
-from lfp_spice.identify.measurement.landmarks import landmarks
+from lfp_spice.identify.measurement.landmarks import Landmark, landmarks
 
 # The error that a model of this kind makes on a row: a little anywhere, and a share of the
 # resistive drop and of the way into a knee, where a trace of charge is worth many millivolts.
@@ -13,9 +13,10 @@ _PLATEAU_V = (3.15, 3.38)
 _SHARE_OF_KNEE, _SHARE_OF_KNEE_AT_REST = 0.05, 0.015  # a rebound starts from a cut-off that is met
 _HELD_ERROR_V, CUTOFF_ERROR_V = 0.002, 0.02
 
-_FRESH_SHARE, _MOVING_SHARE = 0.3, 0.4  # beside a share of 1 for all rows alike
+_FRESH_SHARE = 0.3  # beside a share of 1 for all rows alike
 _MOST_HOLDS, _HOLD_NODES = 3, 10  # further holds are replayed like any other load
 _NOISY_C_RATE = 1 / 500
+_PEAK_OVER_USUAL = 1.5
 _SPARSEST = 20  # of a steady load, every this many rows are kept
 _WIDEST_SOC = 0.005  # between rows; a curve of few points is filled in, but scored only at those
 
@@ -27,12 +28,12 @@ class Evidence:
         capacity_Ah = survey.capacity_Ah
         data, marks = test.data, landmarks(test.data, capacity_Ah)
         holds = [mark for mark in marks if mark.is_hold]
-        cutoffs = [mark.last for mark in marks if not mark.is_hold]
         size_A = np.abs(data.current_A)
+        cutoffs = [mark.last for mark in marks if not mark.is_hold and _is_lasting(size_A, mark)]
         least_A = np.maximum(0.2 * np.maximum(size_A[1:], size_A[:-1]), 0.01 * size_A.max())
         begins = np.append(True, np.abs(np.diff(data.current_A)) > least_A)
         begins[[hold.first for hold in holds]] = True
-        share = _shares(begins, data.voltage_V)
+        share = _shares(begins)
         chance = np.minimum(share * most_rows, 1) if len(share) > most_rows else np.ones(len(share))
         # The golden ratio picks evenly, yet cannot fall into step with a periodic load.
         is_scored = (np.arange(len(share)) * 0.6180339887498949) % 1 < chance
@@ -67,6 +68,12 @@ class Evidence:
         return np.asarray(np.interp(self._kept, np.arange(len(values)), values))
 
 
+def _is_lasting(size_A: Array, cutoff: Landmark) -> bool:
+    """A cut-off at a drive cycle's peak is the work of that one pulse, and proves little."""
+    before_A = size_A[cutoff.first : cutoff.last + 1]
+    return bool(before_A[-1] < _PEAK_OVER_USUAL * np.average(before_A, weights=before_A))
+
+
 def _errors_V(voltage_V: Array, current_A: Array, survey: Survey) -> Array:
     ohm, capacity_Ah = survey.typical_ohm, survey.capacity_Ah
     emf_V, is_resting = voltage_V + ohm * current_A, np.abs(current_A) < _NOISY_C_RATE * capacity_Ah
@@ -78,13 +85,11 @@ def _errors_V(voltage_V: Array, current_A: Array, survey: Survey) -> Array:
     return np.asarray(np.hypot(_LEAST_ERROR_V, np.hypot(_SHARE_OF_DROP * ohm * current_A, knee_V)))
 
 
-def _shares(begins: Array, voltage_V: Array) -> Array:
-    """Rows count alike, and more just after the load changes and where the voltage moves."""
+def _shares(begins: Array) -> Array:
+    """Rows count alike, and more just after the load changes."""
     rows = np.arange(len(begins))
     fresh = 1 / (3 + rows - np.maximum.accumulate(np.where(begins, rows, 0)))
-    moved_V = np.abs(np.gradient(np.convolve(np.pad(voltage_V, 2, "edge"), np.ones(5), "valid")))
     share = 1 / len(rows) + _FRESH_SHARE * fresh / fresh.sum()
-    share += _MOVING_SHARE * moved_V / (moved_V.sum() + 1e-9)
     return np.asarray(share / share.sum())
 
 

@@ -1,42 +1,64 @@
 """A first look at the tests: whether they can be fitted, the capacity, and where each starts."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from lfp_spice.arrays import Array
+from lfp_spice.arrays import Array, rounded
 from lfp_spice.battery import typical
 from lfp_spice.errors import InputError
 from lfp_spice.identify.fitting.chemistry import objection
 from lfp_spice.identify.fitting.survey import (
-    KNEE_V,
     TELLING_C_RATE,
     TELLING_SPAN_K,
     Survey,
     Test,
     emf_curve_of,
     inside_knees_V,
+    knees_of,
     widest_of,
 )
 from lfp_spice.identify.measurement.reader import LEAST_CURVE_ROWS, Measurement
 
 _PLATEAU_V, _PROMPT_S = (2.9, 3.45), 5.0  # off the plateau, a slower step shows mostly the OCV
+_TELLING_SPAN = 0.2  # of the capacity; less of the plateau says less than the resistance does
 _INSTANT_SHARE = 0.6  # of the resistance under a lasting load, in the typical cell
 
 
-def first_look(tests: Sequence[Test], capacity_Ah: float | None) -> Survey:
+def first_look(tests: Sequence[Test], capacity_Ah: float | None, rated_Ah: float | None) -> Survey:
+    survey = _surveyed(tests, capacity_Ah)
+    if survey.is_capacity_stated or survey.sees_an_end:
+        return survey
+    if rated_Ah and rated_Ah > survey.span_Ah:
+        note = (
+            "The data reaches neither empty nor full, so the capacity is assumed to be the rated "
+            f"{rated_Ah:g} Ah."
+        )
+        return replace(_surveyed(tests, rated_Ah), is_capacity_assumed=True, notes=[note])
+    guess_Ah = rounded(typical.R0_OHM_AH / survey.typical_ohm, 2)[0]
+    if survey.is_lfp and not rated_Ah and survey.span_Ah < _TELLING_SPAN * guess_Ah:
+        return replace(_surveyed(tests, guess_Ah), is_capacity_assumed=True)
+    return survey
+
+
+def _surveyed(tests: Sequence[Test], capacity_Ah: float | None) -> Survey:
     for test in tests:
         _require_usable(test.data)
     if not any(test.data.current_A.any() for test in tests):
         raise InputError(
             f"{_names(tests)}: the cell only rests. A fit needs a charge or a discharge."
         )
-    objected, widest = objection([test.data for test in tests]), widest_of(tests)
+    measurements = [test.data for test in tests]
+    objected = objection(measurements, ohm=0)
+    if objected:  # a high current alone can take the voltage off LFP's plateau
+        objected = objection(measurements, _step_ohm(tests, is_lfp=False) or 0)
+    widest = widest_of(tests)
     typical_ohm = _step_ohm(tests, not objected) or _lasting_ohm(tests, capacity_Ah)
     curve_Ah, curve_V = emf_curve_of(widest, typical_ohm)
     near = 0.03 * (curve_Ah[-1] - curve_Ah[0])
     knees_V = inside_knees_V(curve_Ah, curve_V)
-    is_full, is_empty = curve_V[0] > knees_V[0] + KNEE_V, curve_V[-1] < knees_V[1] - KNEE_V
+    is_full, is_empty = knees_of(widest, typical_ohm, not objected)
 
     # Place every test on the widest one's axis of charge.
     starts_Ah = np.zeros(len(tests))
@@ -75,11 +97,6 @@ def first_look(tests: Sequence[Test], capacity_Ah: float | None) -> Survey:
         needs_Ah = [t.drawn_Ah.max() / max(soc, 0.02) for t, soc, _ in stated]
         needs_Ah += [-t.drawn_Ah.min() / max(1 - soc, 0.02) for t, soc, _ in stated]
         capacity_Ah = float(max([span_Ah, *needs_Ah]))
-        if not (is_empty and (is_full or widest.starts_full)):
-            notes.append(
-                "The data may not run from full to empty, so the capacity is only an estimate. "
-                "Give --capacity and --soc if you know them."
-            )
     elif capacity_Ah < 0.9 * span_Ah:
         raise InputError(
             f"{_names(tests)}: the data spans {span_Ah:.4g} Ah, more than the capacity of "
@@ -106,7 +123,8 @@ def _require_usable(data: Measurement) -> None:
         raise InputError(
             f"{data.name}: {len(data.time_s)} rows over {length_s:.3g} s is too short. A fit needs "
             f"at least 20 rows and 2 minutes, or {LEAST_CURVE_ROWS} points of a constant-current "
-            "curve, and at best a whole discharge."
+            "curve, and at best a whole discharge. If the test was longer, check the unit of its "
+            "time or capacity."
         )
     if not 0 < (median_V := np.median(data.voltage_V)) < 1000:
         raise InputError(
@@ -120,6 +138,9 @@ def _step_ohm(tests: Sequence[Test], is_lfp: bool) -> float | None:
     ohms, weights = [], []
     for test in tests:
         change_A, change_V = np.diff(test.data.current_A), np.diff(test.data.voltage_V)
+        next_V = np.append(change_V[1:], 0)
+        if change_A @ next_V < min(change_A @ change_V, 0):  # the voltage is logged a row late
+            change_V = change_V + next_V
         peak_A = np.abs(test.data.current_A).max()
         jumps = np.abs(change_A) > max(0.3 * np.abs(change_A).max(), 0.02 * peak_A)
         if not jumps.any() and np.ptp(test.data.current_A) > 0.2 * peak_A:  # a gentle load

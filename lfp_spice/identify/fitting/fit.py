@@ -17,11 +17,13 @@ from lfp_spice.battery.curve import Curve
 from lfp_spice.battery.pack_file import load_pack
 from lfp_spice.errors import InputError, suggest, warn
 from lfp_spice.files.text import PathLike
+from lfp_spice.identify.fitting import verdict
 from lfp_spice.identify.fitting.account import account, gaps
 from lfp_spice.identify.fitting.first_look import first_look
 from lfp_spice.identify.fitting.inputs import Current, Data, for_each, of_one_cell, read_all
 from lfp_spice.identify.fitting.survey import Survey, Test
 from lfp_spice.identify.measurement.reader import Measurement
+from lfp_spice.identify.measurement.strays import without_strays
 from lfp_spice.identify.measurement.validation import Validation, Validations, validate
 from lfp_spice.protocol.amounts import checked_ambient_C, parse_soc
 from lfp_spice.simulation.options import Progress
@@ -39,6 +41,7 @@ class Fit:
     notes: tuple[str, ...]
     measured: tuple[str, ...] = ()  # the parts of the cell that the data showed
     assumed: tuple[str, ...] = ()  # and those that it could not
+    doubts: tuple[str, ...] = ()  # why the cell may be wrong; they are the first of the notes too
 
     def save(self, path: PathLike) -> None:
         save_cell(self.cell, path)
@@ -47,6 +50,7 @@ class Fit:
         """The figures, as `--json` prints them."""
         tests = zip(self.kinds, self.validations, strict=True)
         return {
+            "doubts": list(self.doubts),
             "capacity_Ah": self.cell.usable_Ah,
             "coverage": msgspec.to_builtins(self.cell.coverage),
             "tests": [{"kind": kind} | validation.summary() for kind, validation in tests],
@@ -83,7 +87,8 @@ def fit(
 
     `soc`, `ambient_C` and `current` are one value for all tests, or a dict by file name. With
     `pack`, a size or a pack file, the data is the whole battery's and the capacities one cell's.
-    `t2_s` and `t3_s` end the two windows of the relaxation method.
+    `t2_s` and `t3_s` end the two windows of the relaxation method. A result that is no cell
+    raises `InputError`, and a doubtful one has `doubts`.
     """
     model = str(model).lower()
     _check_options(method, model, rc_pairs, bool(hysteresis or knees), t2_s, t3_s)
@@ -94,13 +99,16 @@ def fit(
     measurements = read_tests(data, current, rated_Ah or capacity_Ah, pack)
     if pack is not None:
         measurements = of_one_cell(measurements, load_pack(_STAND_IN, pack))
+    cleaned = [without_strays(each) for each in measurements]
+    measurements = [each.data for each in cleaned]
     socs: list[float | str | None] = for_each(measurements, soc)
     ambients_C = for_each(measurements, ambient_C)
     tests = [
         Test(d, checked_ambient_C(d.ambient(C)[0]), None if start is None else parse_soc(start))
         for d, start, C in zip(measurements, socs, ambients_C, strict=True)
     ]
-    found = first_look(tests, capacity_Ah)
+    found = first_look(tests, capacity_Ah, rated_Ah)
+    verdict.require_rated_size(found, rated_Ah or capacity_Ah)
     notes = [*_not_one_cell(found, pack, model), *found.notes]
     common = partial(_common_fields, name, method, rated_Ah or capacity_Ah)
     report = progress or (lambda fraction, words: None)
@@ -130,8 +138,13 @@ def fit(
         report(0.8 + 0.2 * done / len(tests), "replaying the tests")
         validations.append(validate(cell, test.data, soc=test.stated_soc, ambient_C=stated_C))
     kinds = tuple(test.kind(found.capacity_Ah) for test in tests)
-    notes += gaps(cell, found)
-    return Fit(cell, tuple(validations), kinds, tuple(notes), *account(cell, found))
+    doubts = (
+        *verdict.error_doubts(validations),
+        *verdict.capacity_doubts(found, cell.usable_Ah, rated_Ah),
+        *(doubt for each in cleaned for doubt in each.doubts),
+    )
+    all_notes = (*doubts, *notes, *gaps(cell, found))
+    return Fit(cell, tuple(validations), kinds, all_notes, *account(cell, found), doubts)
 
 
 def read_tests(

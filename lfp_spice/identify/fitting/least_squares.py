@@ -18,14 +18,14 @@ from lfp_spice.identify.measurement.start import start_hysteresis
 
 _ROWS, _LEAST_ROWS = 12_000, 1200  # scored, in all tests together and in each; more only cost time
 # How far tests of one cell disagree: in their place on the SOC, capacity and contact resistance.
-_SPREADS = (0.05, 0.1, 0.03)
+_SPREADS = (0.05, 0.1, 0.05)
 _TAKEN_FULL_SPREAD = 0.0003  # of its place, if it is taken to start full
 
 # A model's own error lasts from row to row, so a test is worth only this many independent rows.
 _INDEPENDENT_ROWS = 200
-_OUTLIER = 4.0  # misses beyond this many usual errors count linearly, not squared
+_OUTLIER = 10.0  # misses beyond this many usual errors count linearly, not squared
 _WORST_MISS = 3.0  # a fit that stays further off is held back by its priors, so weigh data no less
-_LEAST_MISS = 0.3  # on constant currents alone, where a close fit proves nothing
+_LEAST_MISS = 1.4  # in usual errors, for constant currents alone: any model can follow those
 _LEAST_LASTING = 0.05  # of the misfit is taken for the model's own, or a prior would vanish
 # Beside 1 for all of a test's rows. A hold's misses are shares of its current, and so are small.
 _CUTOFF_WEIGHT, _HOLD_WEIGHT = 0.02, 25.0
@@ -192,7 +192,7 @@ class LeastSquares:
         c = self._blocks(x)
         departures = [prior.departures(c[name]) for name, prior in self._priors.items()]
         scale = penalties.scale_of_soc(self._survey, self._form, c, [c[name] for name in self._own])
-        return np.hstack(departures + penalties.unsoundness(self._survey, self._form, c) + scale)
+        return np.hstack(departures + penalties.unsoundness(self._form, c) + scale)
 
     def _cost(self, x: Array, weights: list[Array]) -> float:
         c = self._blocks(x)

@@ -1,7 +1,5 @@
 """What a fit pays for besides its misses: straying from the usual cell, or from a sound one."""
 
-from itertools import pairwise
-
 import numpy as np
 
 from lfp_spice.arrays import Array
@@ -12,30 +10,28 @@ from lfp_spice.identify.fitting.response import STRETCH, TOP
 from lfp_spice.identify.fitting.survey import Survey
 from lfp_spice.identify.fitting.trial_cell import table_at
 
-_CAPACITY_SPREAD = 0.008  # ageing and sensor offsets make the tests of one cell disagree
-_FALL_V, _WRONG_BEND, _WRONG_WAY = 5e-4, 0.03, 0.05  # each costs as much as a plausible departure
+# The tests share one capacity, but for what ageing and sensor offsets do between them. Curves get
+# no such room, since they would use it to explain what the rate does.
+_CAPACITY_SPREAD, _CURVES_CAPACITY_SPREAD = 0.008, 1e-4
+# Each of these costs as much as a plausible departure.
+_FALL_V = 5e-4
+_RISING = 0.003  # in the cold, a resistance that rose with SOC would make a discharge recover
 _NARROWING = 0.4
-_TAU_RATIO = 2.5  # two pairs that are closer than this are one pair
 _PINNED_SOC, _PINNED_V = 1e-5, 1e-3
 
 
-def unsoundness(survey: Survey, form: priors.Form, c: Constants) -> list[Array]:
-    """Zero for a sound cell.
-
-    Each knee bends one way, both branches of the OCV rise, resistance rises towards the ends, and
-    the time constants stand apart.
-    """
-    steepening = np.diff(c["ocv rises"] - np.log(np.diff(typical.OCV_SOC)))
-    wrong = [-priors.KNEE * survey.is_lfp * steepening / _WRONG_BEND]
+def unsoundness(form: priors.Form, c: Constants) -> list[Array]:
+    """Zero for a sound cell: both branches of its OCV rise, and its linear resistances do not."""
+    wrong = []
     if form.has_hysteresis:
         magnitude_V = constants.hysteresis_V(form, c["hysteresis"])
         widening_V = np.diff(table_at(typical.OCV_SOC[None], typical.HYSTERESIS_SOC, magnitude_V))
         wrong.append((np.abs(widening_V) - np.exp(c["ocv rises"])) / _FALL_V)
         # At a single rate, resistance could explain the gap between charge and discharge as well.
         wrong.append((np.log(typical.HYSTERESIS_V[1:-1]) - c["hysteresis"]) / _NARROWING)
-    wrong += [np.diff(c[name]) / _WRONG_WAY for name in c if name.startswith("after")]
-    taus = [c[f"tau {k}"] for k in range(form.pairs * survey.shows_dynamics)]
-    wrong += [(np.log(_TAU_RATIO) + fast - slow) / _WRONG_WAY for fast, slow in pairwise(taus)]
+    if form.has_knees and form.has_temperatures:
+        tables = ["r0", *(f"pair {k}" for k in range(form.pairs - form.has_saturation))]
+        wrong += [np.diff(c[name]) / _RISING for name in tables]
     return [np.maximum(part, 0) for part in wrong]
 
 
@@ -60,4 +56,5 @@ def scale_of_soc(survey: Survey, form: priors.Form, c: Constants, owns: list[Arr
     if survey.is_capacity_fixed:
         pins.append(owns[widest][:, STRETCH] / _PINNED_SOC)
     stretches = np.hstack([own[:, STRETCH] for own in owns])
-    return [*pins, (stretches - stretches.mean(axis=1, keepdims=True)) / _CAPACITY_SPREAD]
+    spread = _CAPACITY_SPREAD if survey.shows_dynamics else _CURVES_CAPACITY_SPREAD
+    return [*pins, (stretches - stretches.mean(axis=1, keepdims=True)) / spread]

@@ -13,12 +13,16 @@ from lfp_spice.battery.typical import OCV_SOC
 from lfp_spice.identify.fitting.survey import Survey
 
 MIDDLE = int(OCV_SOC.searchsorted(0.5))
-KNEE = 1.0 * (OCV_SOC[1:-1] > 0.96) - (OCV_SOC[1:-1] < 0.045)  # at each corner: 1, -1 or 0 between
+_IS_ON_KNEE = (OCV_SOC[1:-1] > 0.96) | (OCV_SOC[1:-1] < 0.045)  # at each corner
 
 OHM_SOC = np.array([0, 0.05, 0.1, 0.2, 0.35, 0.5, 0.65, 0.8, 1])
 # A pair is all but level over its last piece: if it fell there, a held current would rise.
 _PAIR_ROUGHNESS = np.append([0.4] * (len(OHM_SOC) - 2), 0.02)
-_LAG_SPREADS = (0.5, 1.0, 1.0, 0.5, 1.0)  # a deep lag at full would hide charge above any real full
+# Of a lag's two depths and its exponent.
+_LAG_SPREADS = (0.7, 0.7, 0.5)
+_LAG_TAU_SPREAD = 0.5
+_KNEE_SPREADS = (1.0, 0.5)  # of the resistance and the width
+
 _UNSHOWN = 0.25  # of its usual spread, for a table that the data shows only mixed with others
 _WIDE_SPAN_K = 50  # a narrower span is mostly self-heating, which a surface sensor reads too low
 _LEVEL_V = 0.004  # makers differ by about this much on the plateau
@@ -77,7 +81,7 @@ def priors(form: Form, survey: Survey) -> dict[str, Prior]:
     if form.has_hysteresis:
         found |= _of_hysteresis(survey)
     if form.has_knees:
-        found |= _of_knees()
+        found |= _of_knees(survey, ocv_V)
     if form.has_temperatures:
         found |= _of_laws(form, survey)
     return found
@@ -86,7 +90,7 @@ def priors(form: Form, survey: Survey) -> dict[str, Prior]:
 def _of_ocv(survey: Survey, ocv_V: Array) -> dict[str, Prior]:
     rises_V = np.maximum(np.diff(ocv_V), _LEAST_SLOPE_V * np.diff(OCV_SOC))
     level_V = _LEVEL_V if survey.is_lfp else _OTHER_LEVEL_SHARE * ocv_V[MIDDLE]
-    roughness = np.where(KNEE, _KNEE_ROUGHNESS, _PLATEAU_ROUGHNESS)
+    roughness = np.where(_IS_ON_KNEE, _KNEE_ROUGHNESS, _PLATEAU_ROUGHNESS)
     return {
         "ocv level": Prior(ocv_V[MIDDLE, None], level_V),
         "ocv rises": Prior(np.log(rises_V), _RISES_SPREAD, roughness),
@@ -121,13 +125,17 @@ def _of_hysteresis(survey: Survey) -> dict[str, Prior]:
     }
 
 
-def _of_knees() -> dict[str, Prior]:
-    found = {
-        "after charge": Prior(np.log(typical.AFTER_CHARGE), _FACTOR_OF_TWO, _FACTOR_OF_TWO),
-        "after discharge": Prior(np.log(typical.AFTER_DISCHARGE), _FACTOR_OF_TWO, _FACTOR_OF_TWO),
-    }
-    for k, (*sizes, exponent) in enumerate(typical.LAGS):
-        found[f"lag {k}"] = Prior(np.append(np.log(sizes), odds(exponent)), np.array(_LAG_SPREADS))
+def _of_knees(survey: Survey, ocv_V: Array) -> dict[str, Prior]:
+    tau_spread = _LAG_TAU_SPREAD if survey.shows_dynamics else 0.0
+    cells_in_series = ocv_V[MIDDLE] / typical.OCV_V[MIDDLE]
+    found = {}
+    for end, (ohm_Ah, width_soc) in typical.KNEE_RESISTANCES.items():
+        ohm = ohm_Ah * cells_in_series / survey.capacity_Ah
+        found[f"knee {end}"] = Prior(np.log([ohm, width_soc]), np.array(_KNEE_SPREADS))
+    for k, (tau_s, *depths, exponent) in enumerate(typical.LAGS):
+        found[f"lag tau {k}"] = Prior(np.log([tau_s]), tau_spread)
+        usual = np.append(np.log(depths), odds(exponent))
+        found[f"lag {k}"] = Prior(usual, np.array(_LAG_SPREADS))
     return found
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,9 +17,15 @@ SLOW = "slow OCV test"
 _BINS = 200
 _EMPTY_V, _FULL_V = 2.55, 3.59  # a cycler that went this far meant to empty or fill the cell
 _RUNAWAY_V = 0.1  # over the last 1 % of the charge; less is mostly resistance
-KNEE_V = 0.08  # a rise this large over the last 3 % of the charge marks an end of the cell
+_KNEE_V = 0.08  # a rise this large over the last 3 % of the charge marks an end of the cell
+_PLATEAU_V = (3.1, 3.4)  # of an LFP cell at rest
 TELLING_C_RATE = 0.05  # a smaller change of current moves the voltage by a few millivolts
 TELLING_SPAN_K = 5.0
+
+
+class Ends(NamedTuple):
+    is_full: bool
+    is_empty: bool
 
 
 @dataclass(eq=False)
@@ -62,6 +69,7 @@ class Survey:
     is_capacity_stated: bool
     objection: str | None  # why this is not one LFP cell
     is_capacity_fixed: bool = True  # or else the fit may move it
+    is_capacity_assumed: bool = False  # it is stated, but not by the user
 
     @property
     def is_lfp(self) -> bool:
@@ -80,11 +88,23 @@ class Survey:
         return emf_curve_of(self.widest, self.typical_ohm)
 
     @property
-    def sees_knees(self) -> tuple[bool, bool]:
-        """Whether the widest test runs into the knee at full, and the one at empty."""
-        knees_V = inside_knees_V(*self.emf_curve)
-        top_V, bottom_V = self.emf_curve[1][[0, -1]]
-        return bool(top_V > knees_V[0] + KNEE_V), bool(bottom_V < knees_V[1] - KNEE_V)
+    def sees_knees(self) -> Ends:
+        return knees_of(self.widest, self.typical_ohm, self.is_lfp)
+
+    @property
+    def sees_an_end(self) -> bool:
+        return any(any(knees_of(test, self.typical_ohm, self.is_lfp)) for test in self.tests)
+
+    @property
+    def is_spanned(self) -> bool:
+        """Whether the data runs between empty and a known SOC, and so gives a capacity."""
+        is_full, is_empty = self.sees_knees
+        return is_empty and (is_full or self.is_soc_stated or self.widest.starts_full)
+
+    @property
+    def span_Ah(self) -> float:
+        """Of the widest test."""
+        return float(np.ptp(self.widest.drawn_Ah))
 
     def soc(self, test: Test) -> Array:
         return test.soc - test.drawn_Ah / self.capacity_Ah
@@ -171,6 +191,22 @@ class Survey:
 
 def widest_of(tests: Sequence[Test]) -> Test:
     return max(tests, key=lambda test: np.ptp(test.drawn_Ah))
+
+
+def knees_of(test: Test, ohm: float, is_lfp: bool) -> Ends:
+    """Which of the cell's knees the test runs into."""
+    curve_Ah, curve_V = emf_curve_of(test, ohm)
+    inside_V = inside_knees_V(curve_Ah, curve_V)
+    is_full = curve_V[0] > inside_V[0] + _KNEE_V
+    is_empty = curve_V[-1] < inside_V[1] - _KNEE_V
+    if is_lfp and not test.data.is_steady:
+        # Where a high current turns round, its polarisation looks like a knee. That is about as
+        # large as the instant drop, so a true knee leaves the plateau by more than both.
+        drop_V = 2 * ohm * test.data.current_A
+        drops_V = [drop_V, np.append(drop_V[0], drop_V[:-1]), 0 * drop_V]  # it may be logged late
+        is_full &= (test.data.voltage_V + np.min(drops_V, axis=0)).max() > _PLATEAU_V[1]
+        is_empty &= (test.data.voltage_V + np.max(drops_V, axis=0)).min() < _PLATEAU_V[0]
+    return Ends(bool(is_full), bool(is_empty))
 
 
 def inside_knees_V(curve_Ah: Array, curve_V: Array) -> Array:

@@ -1,6 +1,5 @@
 """The least-squares fit of a Thevenin cell: which parts it has, and the rounds that find them."""
 
-import dataclasses
 from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
@@ -17,7 +16,6 @@ from lfp_spice.identify.fitting.priors import Form
 from lfp_spice.identify.fitting.survey import Survey
 
 _ROUGH_GAIN, _FINE_GAIN = 3e-3, 5e-4
-_MISJUDGED = 0.1  # if the capacity moves further than this from the survey's, start again there
 
 
 class Parts(NamedTuple):
@@ -48,18 +46,15 @@ def fit_thevenin(
     are_curves = all(test.data.is_steady for test in tests)
     is_full_at_limit = (survey.reaches_full or are_curves) and not survey.is_soc_stated
 
-    def begun(survey: Survey) -> LeastSquares:
-        form = Form(
-            rated_Ah=common(survey)["rated_Ah"],
-            pairs=len(typical.PAIRS) if parts.pairs is None else parts.pairs,
-            has_hysteresis=has_hysteresis if parts.hysteresis is None else parts.hysteresis,
-            has_knees=has_knees,
-            has_temperatures=is_typical or survey.shows_temperature,
-            at_limits=at_limits(survey, is_full_at_limit) if is_placed else (False, False),
-        )
-        problem = LeastSquares(survey, form)
-        problem.solve(_ROUGH_GAIN, lambda part: report(part / 2))
-        return problem
+    survey = placed(survey, rated_Ah, is_full_at_limit) if is_placed else survey
+    form = Form(
+        rated_Ah=common(survey)["rated_Ah"],
+        pairs=len(typical.PAIRS) if parts.pairs is None else parts.pairs,
+        has_hysteresis=has_hysteresis if parts.hysteresis is None else parts.hysteresis,
+        has_knees=has_knees,
+        has_temperatures=is_typical or survey.shows_temperature,
+        at_limits=at_limits(survey, is_full_at_limit) if is_placed else (False, False),
+    )
 
     def cell_of(problem: LeastSquares) -> TheveninCell:
         usable_Ah = survey.capacity_Ah if survey.is_capacity_stated else problem.capacity_Ah
@@ -67,13 +62,8 @@ def fit_thevenin(
         cell = TheveninCell(capacity_Ah=Curve.constant(usable_Ah, 6), **fields)
         return replace(cell, thermal=thermal.fit_thermal(cell, tests, problem.socs()))
 
-    survey = placed(survey, rated_Ah, is_full_at_limit) if is_placed else survey
-    problem = begun(survey)
-    if abs(problem.capacity_Ah / survey.capacity_Ah - 1) > _MISJUDGED:
-        for test, soc in zip(tests, problem.socs(), strict=True):
-            test.soc = float(soc[0].clip(0, 1))
-        survey = dataclasses.replace(survey, capacity_Ah=problem.capacity_Ah)
-        problem = begun(survey)
+    problem = LeastSquares(survey, form)
+    problem.solve(_ROUGH_GAIN, lambda part: report(part / 2))
     # In use the cell will be at its modelled temperature, so the fine fit is made there.
     modelled_C = partial(thermal.modelled_C, cell_of(problem))
     problem.set_temperatures(list(map(modelled_C, tests, problem.socs())))

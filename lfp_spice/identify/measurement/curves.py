@@ -13,6 +13,7 @@ from lfp_spice.files.text import PathLike
 from lfp_spice.identify.measurement.curve_table import CurveTable, read_curve_table
 from lfp_spice.identify.measurement.curve_titles import AXES, Column
 from lfp_spice.identify.measurement.reader import LEAST_CURVE_ROWS, Measurement, read_measurement
+from lfp_spice.identify.measurement.strays import stray_rows
 from lfp_spice.protocol.amounts import Amount, parse_amount
 
 _FACTORS = {
@@ -229,17 +230,17 @@ class _Reader:
                 is_negative = self.stated is not None and self.stated.value < 0
                 is_charge = columns[voltage].says_charge or is_negative
                 part = part[::-1] if is_charge else part
-            gone_V = volts[part] * (1 if is_charge else -1)
-            if gone_V[-1] < gone_V.max() - _REBOUND_V and amps[part[-1]]:
-                part = part[: gone_V.argmax() + 1]
+            gone_V = volts * (1 if is_charge else -1)
+            if amps[part[-1]] and _ends_at_rest(gone_V[part]):
+                part = part[: gone_V[part].argmax() + 1]
                 notes.append("its voltage turns back at the end, so that was left out as a rest")
-            if (back_V := (np.maximum.accumulate(gone_V) - gone_V)[: len(part)]).max() > np.ptp(
-                gone_V
-            ) / 2:
+            sound = np.delete(part, stray_rows(volts[part], amps[part]))
+            back_V = np.maximum.accumulate(gone_V[sound]) - gone_V[sound]
+            if back_V.max() > np.ptp(gone_V[sound]) / 2:
                 raise self.table.error(
-                    rows[part[back_V.argmax()]],
-                    "the voltage both rises and falls, so this is not one curve. Split the file, "
-                    "or add a column 'current_A' with a sign",
+                    rows[sound[back_V.argmax()]],
+                    "the voltage both rises and falls, so this is not one curve. Correct any "
+                    "mistyped point, split the file, or add a column 'current_A' with a sign",
                 )
             along = np.abs(x[part] - x[part[0]])
             time_s = along if kind == "time" else running_integral(along, 3600 / amps[part])
@@ -261,6 +262,15 @@ class _Reader:
                 ambient_C,
             )
         self.notes.clear()
+
+
+def _ends_at_rest(gone_V: Array) -> bool:
+    """Whether the voltage comes back from its furthest, and does not then go on again."""
+    after_V = gone_V[gone_V.argmax() + 1 :]
+    if not len(after_V):
+        return False
+    has_come_back = after_V[-1] < gone_V.max() - _REBOUND_V
+    return bool(has_come_back and after_V[-1] < after_V.min() + _REBOUND_V)
 
 
 def _parts(x: Array, amps: Array, degC: Array, keeps_rests: bool) -> Iterator[Array]:

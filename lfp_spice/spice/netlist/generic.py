@@ -19,6 +19,7 @@ _SIZES = {
     "capacity_Ah": "{}*capacity",
     "r0_ohm": "r_ac + max(0, 1 - 1e12*r_ac)*{}/capacity",
     **{f"r{k + 1}_ohm": "{}/capacity" for k in range(len(typical.PAIRS))},
+    **{f"{end}_r_ohm": "{}/capacity" for end in typical.KNEE_RESISTANCES},
     "heat_capacity_J_per_K": f"{{}}*pwr(capacity, {typical.MASS_EXPONENT:g})",
     "thermal_resistance_K_per_W": f"{{}}/pwr(capacity, {_COOLING_EXPONENT:g})",
 }

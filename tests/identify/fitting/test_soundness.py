@@ -114,3 +114,43 @@ def test_every_fit_is_sound_and_predicts_another_load(seed):
     assert lfp.validate(cell, unseen, soc=1).within().rms_mV < allowed_mV
     if seed < len(PLANS):
         assert_sound(lfp.fit(tests, rated_Ah=truth.rated_Ah, model="lynch").cell)
+
+
+def typical(rng):
+    return lfp.load_cell(f"{300 ** rng.uniform():.1f}Ah")
+
+
+def from_a_datasheet(rng):
+    capacity_Ah = round(300 ** rng.uniform(), 1)
+    ac_ohm = 0.02 * 6 ** rng.uniform() / capacity_Ah
+    return lfp.datasheet_cell(capacity_Ah, ac_ohm=ac_ohm, dc_ohm=ac_ohm * rng.uniform(1.1, 4))
+
+
+def fitted(rng):
+    truth = rng.choice([random_lfp_cell, random_plain_cell])(rng)
+    plan, rows, _ = PLANS[rng.choice(list(PLANS))]
+    tests = [measured(truth, steps, rows, rng) for steps in plan]
+    return lfp.fit(tests, rated_Ah=truth.rated_Ah).cell
+
+
+def assert_knees_behave(cell, ambients_C):
+    cell, top_V = replace(cell, thermal=None), cell.max_voltage_V
+    charge = [f"Charge at 0.5C until {top_V} V", f"Hold at {top_V} V until C/20"]
+    for ambient_C in ambients_C:
+        for rest in ("1 s", "12 h"):
+            steps = [*charge, f"Rest for {rest} at {ambient_C} degC ambient", "Discharge at 0.5C"]
+            result = run(cell, steps, soc=0.8, period_s=20)
+            volts = result.voltage_V[result.step == 4]
+            assert (volts - np.minimum.accumulate(volts)).max() < 0.005
+            assert ambient_C < 0 or result.steps[-1].charge_Ah > 0.75 * cell.rated_Ah
+
+
+@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("make", [typical, from_a_datasheet, fitted])
+def test_a_discharge_never_recovers_and_the_cold_leaves_most_of_the_charge(make, seed):
+    rng = np.random.default_rng(seed)
+    assert_knees_behave(make(rng), [0, round(rng.uniform(-25, 0)), round(rng.uniform(0, 55))])
+
+
+def test_the_built_in_fitted_cell_does_so_too():
+    assert_knees_behave(lfp.load_cell("anr26650m1b"), [-25, -10, 0, 25, 55])
