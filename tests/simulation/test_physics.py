@@ -50,7 +50,7 @@ def test_short_pulse_in_a_long_profile_moves_the_exact_charge(engine):
         {"knees": FADING_KNEES},
         {"rc": [{"r_ohm": 0.1, "c_F": 2e3, "saturation_V": 0.004}]},
     ],
-    ids=["plain", "hysteresis", "knees", "saturation"],
+    ids=["plain", "hysteresis", "knees", "fading knees", "saturation"],
 )
 def test_charge_and_energy_balance_over_a_cycle(engine, options):
     cell = simple_cell(thermal=INSULATED, **options)

@@ -30,7 +30,8 @@ def stray_rows(volts: Array, amps: Array) -> Array:
     is_alone = away_V > 2 * np.abs(after_V - before_V)
     rows = 1 + np.flatnonzero(is_far & is_alone)
     around_A = amps[(rows[:, None] + _AROUND).clip(0, len(amps) - 1)]
-    return rows[np.ptp(around_A, axis=1) <= _STEADY_SHARE * np.abs(amps).max()]
+    is_steady = np.ptp(around_A, axis=1) <= _STEADY_SHARE * np.abs(amps).max()
+    return np.asarray(rows[is_steady])
 
 
 def without_strays(data: Measurement) -> Cleaned:
