@@ -138,7 +138,8 @@ def _step_ohm(tests: Sequence[Test], is_lfp: bool) -> float | None:
     ohms, weights = [], []
     for test in tests:
         change_A, change_V = np.diff(test.data.current_A), np.diff(test.data.voltage_V)
-        next_V = np.append(change_V[1:], 0)
+        is_prompt = np.diff(test.data.time_s) <= _PROMPT_S
+        next_V = np.append(change_V[1:] * is_prompt[1:], 0)
         if change_A @ next_V < min(change_A @ change_V, 0):  # the voltage is logged a row late
             change_V = change_V + next_V
         peak_A = np.abs(test.data.current_A).max()
@@ -146,7 +147,6 @@ def _step_ohm(tests: Sequence[Test], is_lfp: bool) -> float | None:
         if not jumps.any() and np.ptp(test.data.current_A) > 0.2 * peak_A:  # a gentle load
             jumps = change_A != 0
         on_plateau = (test.data.voltage_V > _PLATEAU_V[0]) & (test.data.voltage_V < _PLATEAU_V[1])
-        is_prompt = np.diff(test.data.time_s) <= _PROMPT_S
         jumps &= (on_plateau[1:] & on_plateau[:-1]) | is_prompt | (not is_lfp)
         jumps &= not test.data.is_steady
         ohms.append(-change_V[jumps] / change_A[jumps])

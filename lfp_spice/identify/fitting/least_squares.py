@@ -191,8 +191,10 @@ class LeastSquares:
     def _penalties(self, x: Array) -> Array:
         c = self._blocks(x)
         departures = [prior.departures(c[name]) for name, prior in self._priors.items()]
-        scale = penalties.scale_of_soc(self._survey, self._form, c, [c[name] for name in self._own])
-        return np.hstack(departures + penalties.unsoundness(self._form, c) + scale)
+        owns = [c[name] for name in self._own]
+        scale = penalties.scale_of_soc(self._survey, self._form, c, owns)
+        unsound = penalties.unsoundness(self._survey, self._form, c)
+        return np.hstack([*departures, *unsound, *scale, penalties.mean_contact(owns)])
 
     def _cost(self, x: Array, weights: list[Array]) -> float:
         c = self._blocks(x)

@@ -1,12 +1,14 @@
 """What a fit pays for besides its misses: straying from the usual cell, or from a sound one."""
 
+from itertools import pairwise
+
 import numpy as np
 
 from lfp_spice.arrays import Array
 from lfp_spice.battery import typical
 from lfp_spice.identify.fitting import constants, priors
 from lfp_spice.identify.fitting.constants import Constants
-from lfp_spice.identify.fitting.response import STRETCH, TOP
+from lfp_spice.identify.fitting.response import CONTACT, STRETCH, TOP
 from lfp_spice.identify.fitting.survey import Survey
 from lfp_spice.identify.fitting.trial_cell import table_at
 
@@ -17,12 +19,18 @@ _CAPACITY_SPREAD, _CURVES_CAPACITY_SPREAD = 0.008, 1e-4
 _FALL_V = 5e-4
 _RISING = 0.003  # in the cold, a resistance that rose with SOC would make a discharge recover
 _NARROWING = 0.4
-_PINNED_SOC, _PINNED_V = 1e-5, 1e-3
+_CROWDING = 0.05
+_TAU_RATIO = 2.5  # two pairs that are closer than this are one pair
+_PINNED_SOC, _PINNED_V, _PINNED_SHARE = 1e-5, 1e-3, 1e-3
 
 
-def unsoundness(form: priors.Form, c: Constants) -> list[Array]:
-    """Zero for a sound cell: both branches of its OCV rise, and its linear resistances do not."""
-    wrong = []
+def unsoundness(survey: Survey, form: priors.Form, c: Constants) -> list[Array]:
+    """Zero for a sound cell.
+
+    Its time constants stand apart, both branches of its OCV rise, and its resistances do not.
+    """
+    taus = [c[f"tau {k}"] for k in range(form.pairs * survey.shows_dynamics)]
+    wrong = [(np.log(_TAU_RATIO) + fast - slow) / _CROWDING for fast, slow in pairwise(taus)]
     if form.has_hysteresis:
         magnitude_V = constants.hysteresis_V(form, c["hysteresis"])
         widening_V = np.diff(table_at(typical.OCV_SOC[None], typical.HYSTERESIS_SOC, magnitude_V))
@@ -33,6 +41,11 @@ def unsoundness(form: priors.Form, c: Constants) -> list[Array]:
         tables = ["r0", *(f"pair {k}" for k in range(form.pairs - form.has_saturation))]
         wrong += [np.diff(c[name]) / _RISING for name in tables]
     return [np.maximum(part, 0) for part in wrong]
+
+
+def mean_contact(owns: list[Array]) -> Array:
+    """The tests' contacts only differ. What they have in common belongs to the cell."""
+    return np.asarray(np.mean([own[:, CONTACT] for own in owns], axis=0) / _PINNED_SHARE)
 
 
 def scale_of_soc(survey: Survey, form: priors.Form, c: Constants, owns: list[Array]) -> list[Array]:
