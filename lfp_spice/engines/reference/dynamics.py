@@ -149,6 +149,11 @@ class Cells:
         return self._latest[self._model.rested_V]
 
     @property
+    def surface_soc(self) -> Value:
+        """Where the OCV is read."""
+        return self._latest[self._model.ocv.surface_soc]
+
+    @property
     def temperature_C(self) -> Value:
         return self._latest[self._model.temperature_C]
 

@@ -25,7 +25,8 @@ _INTEGRATE = (_NODES[:, None] ** _POWERS / _POWERS) @ np.linalg.inv(
 )
 _START_SLOPE, _END_SLOPE = _TO_POLYNOMIAL[0], _POWERS @ _TO_POLYNOMIAL
 _END_CURVATURE = (_POWERS * (_POWERS - 1)) @ _TO_POLYNOMIAL
-_SCAN = np.linspace(0.02, 0.95, 32)  # where in a step to look for a table's corner
+_SCAN = np.linspace(0.02, 1, 33)  # where in a step to look for a table's corner
+_LATE = 0.95  # a corner beyond this is not why a step was rejected
 _SCAN_WEIGHTS = _SCAN[:, None] ** _POWERS @ _TO_POLYNOMIAL
 
 # The eigenvalues come in two conjugate pairs; one of each is enough.
@@ -52,6 +53,14 @@ class _Linearised(NamedTuple):
     slope_ohm: Array
 
 
+class _Motion(NamedTuple):
+    """Of a lone cell's surface SOC, at the end of the last step."""
+
+    soc: float
+    speed: float
+    acceleration: float
+
+
 class Radau:
     def __init__(self, loaded: LoadedPack) -> None:
         self._loaded, self._is_held = loaded, loaded.load.mode is Mode.SOURCE
@@ -60,7 +69,7 @@ class Radau:
         self._tolerance = loaded.dynamics.tolerance * (1 if is_crowd else _WARY_SHARE)
         self._step_s, self._bends = 30.0, loaded.dynamics.soc_bends
         self._end_rate: Array | None = None
-        self._soc_acceleration = 0.0
+        self._motion = _Motion(soc=0.0, speed=0.0, acceleration=0.0)
 
     def next(self, start: Point, end_s: float) -> Stretch:
         """One step, to `end_s` or the load's next corner at the furthest."""
@@ -72,7 +81,9 @@ class Radau:
             self._step_s, _MAX_SOC_STEP / (np.abs(linear.rate[SOC_ROW]).max() + 1e-30)
         )
         growth, ends_on_bend = 5.0, False
-        if (bend_s := start_s + self._forecast_bend_s(start, linear.rate)) < end_s:
+        # A held current all but jumps at a corner, and the rows before an overshot one would ring.
+        must_land = self._is_held and self._loaded.layout.cells == 1
+        if (bend_s := start_s + self._forecast_bend_s()) < end_s:
             end_s, ends_on_bend = bend_s, True
         while self._step_s > max(1e-13, 2 * np.spacing(start_s)):
             lands = start_s + 1.05 * self._step_s >= end_s
@@ -83,15 +94,19 @@ class Radau:
             errors = self._errors(solved[0], step_s, linear.rate) if solved else np.array([100.0])
             factor = 0.8 * (errors.max() + 1e-12) ** -0.2
             if solved and errors.max() <= 1:
+                if must_land and (bend := self._bend(start, solved[0], cell=0)) < 1:
+                    end_s, ends_on_bend, must_land = start_s + bend * step_s, True, False
+                    continue
                 # A step cut short by a corner says little about the next one.
                 kept_s = self._step_s if lands else 0.0
                 self._step_s = max(kept_s, step_s * min(factor, growth))
                 if lands and ends_on_bend:  # the RC voltages will have to settle anew
                     self._step_s = kept_s / 4
                 self._end_rate = (_END_SLOPE @ solved[0])[:, None] / step_s
-                self._soc_acceleration = _END_CURVATURE @ solved[0][SOC_ROW, :, 0] / step_s**2
+                if self._loaded.layout.cells == 1:
+                    self._motion = self._final_motion(start, solved[0], step_s)
                 return self._stretch(start, time_s, step_s, *solved)
-            if solved and (bend := self._bend(start, solved[0], int(errors.argmax()))):
+            if solved and (bend := self._bend(start, solved[0], int(errors.argmax()))) < _LATE:
                 end_s, ends_on_bend = start_s + bend * step_s, True
             else:
                 self._step_s, growth = step_s * min(max(factor, 0.1), 0.5), 1.0
@@ -167,28 +182,36 @@ class Radau:
             defect = np.minimum(defect, np.abs(start_slope - step_s * self._end_rate))
         return np.asarray(_DEFECT_TO_ERROR * (defect / self._tolerance).max(axis=(0, 1)))
 
-    def _forecast_bend_s(self, start: Point, rate: Array) -> float:
+    def _surface(self, start: Point, increments: Array, cell: int) -> tuple[float, Array]:
+        """The SOC at which this cell's OCV is read: at the start, and its gain at each node."""
+        states = np.hstack([start.state, start.state + increments])
+        soc = Cells(self._loaded.dynamics, states).surface_soc[:, cell]
+        return soc[0], soc[1:] - soc[0]
+
+    def _final_motion(self, start: Point, increments: Array, step_s: float) -> _Motion:
+        first, gains = self._surface(start, increments, cell=0)
+        speed = _END_SLOPE @ gains / step_s
+        return _Motion(first + gains[-1], speed, _END_CURVATURE @ gains / step_s**2)
+
+    def _forecast_bend_s(self) -> float:
         """For a lone cell, about how long until its next corner. This saves a rejected step."""
-        if (
-            self._loaded.layout.cells > 1
-            or self._end_rate is None
-            or not (speed := rate.item(SOC_ROW))
-        ):
+        soc, speed, acceleration = self._motion
+        if not speed:
             return np.inf
-        soc = start.state.item(SOC_ROW)
         beyond = soc + 0.05 * speed * self._step_s  # a corner nearer than this is behind us
         if not 0 <= (ahead := self._bends.searchsorted(beyond) - (speed < 0)) < len(self._bends):
             return np.inf
         steady_s = (self._bends[ahead] - soc) / speed
-        square = 1 + 2 * self._soc_acceleration * steady_s / speed
+        square = 1 + 2 * acceleration * steady_s / speed
         return float(2 * steady_s / (1 + square**0.5)) if square > 0 else np.inf
 
-    def _bend(self, start: Point, increments: Array, cell: int) -> float | None:
-        """How far into a rejected step this cell first met a corner of its tables, if it did."""
-        soc = start.state[SOC_ROW, 0, cell] + _SCAN_WEIGHTS @ increments[SOC_ROW, :, cell]
+    def _bend(self, start: Point, increments: Array, cell: int) -> float:
+        """The share of a step after which this cell first met a corner of its tables, or 1."""
+        first, gains = self._surface(start, increments, cell)
+        soc = first + _SCAN_WEIGHTS @ gains
         piece = self._bends.searchsorted(soc)
         if not len(crossings := np.flatnonzero(np.diff(piece))):
-            return None
+            return 1.0
         i = crossings[0]
         bend = self._bends[min(piece[i : i + 2])]
         return float(_SCAN[i] + (_SCAN[1] - _SCAN[0]) * (bend - soc[i]) / (soc[i + 1] - soc[i]))

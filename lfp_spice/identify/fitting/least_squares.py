@@ -25,7 +25,7 @@ _TAKEN_FULL_SPREAD = 0.0003  # of its place, if it is taken to start full
 _INDEPENDENT_ROWS = 200
 _OUTLIER = 10.0  # misses beyond this many usual errors count linearly, not squared
 _WORST_MISS = 3.0  # a fit that stays further off is held back by its priors, so weigh data no less
-_LEAST_MISS = 1.4  # in usual errors, for constant currents alone: any model can follow those
+_LEAST_MISS = 2.0  # in usual errors, for constant currents alone: any model can follow those
 _LEAST_LASTING = 0.05  # of the misfit is taken for the model's own, or a prior would vanish
 # Beside 1 for all of a test's rows. A hold's misses are shares of its current, and so are small.
 _CUTOFF_WEIGHT, _HOLD_WEIGHT = 0.02, 25.0

@@ -18,7 +18,6 @@ _CAPACITY_SPREAD, _CURVES_CAPACITY_SPREAD = 0.008, 1e-4
 # Each of these costs as much as a plausible departure.
 _FALL_V = 5e-4
 _RISING = 0.003  # in the cold, a resistance that rose with SOC would make a discharge recover
-_NARROWING = 0.4
 _CROWDING = 0.05
 _TAU_RATIO = 2.5  # two pairs that are closer than this are one pair
 _PINNED_SOC, _PINNED_V, _PINNED_SHARE = 1e-5, 1e-3, 1e-3
@@ -35,8 +34,6 @@ def unsoundness(survey: Survey, form: priors.Form, c: Constants) -> list[Array]:
         magnitude_V = constants.hysteresis_V(form, c["hysteresis"])
         widening_V = np.diff(table_at(typical.OCV_SOC[None], typical.HYSTERESIS_SOC, magnitude_V))
         wrong.append((np.abs(widening_V) - np.exp(c["ocv rises"])) / _FALL_V)
-        # At a single rate, resistance could explain the gap between charge and discharge as well.
-        wrong.append((np.log(typical.HYSTERESIS_V[1:-1]) - c["hysteresis"]) / _NARROWING)
     if form.has_knees and form.has_temperatures:
         tables = ["r0", *(f"pair {k}" for k in range(form.pairs - form.has_saturation))]
         wrong += [np.diff(c[name]) / _RISING for name in tables]

@@ -36,6 +36,7 @@ _KNEE_ROUGHNESS = 0.2  # every cell's knees are smooth
 _PLATEAU_ROUGHNESS = 0.8  # but graphite's steps lie at different SOCs
 _R0_ROUGHNESS = 0.1
 _HYSTERESIS_SPREAD = 0.5
+_HYSTERESIS_LEVEL = 0.3  # it belongs to the chemistry, so makers differ little
 _LAW_SPREADS = (0.1, 0.15)  # of the activation energy and the floor
 
 
@@ -118,9 +119,11 @@ def _of_resistances(form: Form, survey: Survey, ocv_V: Array) -> dict[str, Prior
 def _of_hysteresis(survey: Survey) -> dict[str, Prior]:
     shown = 1.0 if survey.goes_both_ways else _UNSHOWN
     rate_spread = _HYSTERESIS_SPREAD if survey.goes_both_ways else 0.0
+    # At a single rate, the gap between charge and discharge may as well be resistance.
+    level_spread = _HYSTERESIS_LEVEL * (shown if survey.shows_resistance else _UNSHOWN)
     inner_V = typical.HYSTERESIS_V[1:-1]
     return {
-        "hysteresis": Prior(np.log(inner_V), _FACTOR_OF_TWO * shown, _HYSTERESIS_SPREAD * shown),
+        "hysteresis": Prior(np.log(inner_V), level_spread, _HYSTERESIS_SPREAD * shown),
         "hysteresis rate": Prior(np.log([typical.HYSTERESIS_RATE]), rate_spread),
     }
 
