@@ -48,7 +48,7 @@ PAIRS = ((1.0, 0.007), (15.0, 0.01), (120.0, 0.5))  # the time constant in s, an
 SATURATION_V = 0.003  # of the last pair
 
 KNEE_RESISTANCES = {"empty": (0.08, 0.2), "full": (0.7, 0.007)}  # Ohm*Ah, and the width in SOC
-FULL_SATURATION_V = 0.15  # or else a cold cell could never be charged to the full
+FULL_SATURATION_V = 0.22  # or else a cold cell could never be charged to the full
 LAGS = (  # the time constant in s, the depths in discharge and in charge, and the rate exponent
     (30.0, 0.004, 0.01, 0.9),
     (240.0, 0.008, 0.007, 0.25),

@@ -190,8 +190,9 @@ class Radau:
 
     def _final_motion(self, start: Point, increments: Array, step_s: float) -> _Motion:
         first, gains = self._surface(start, increments, cell=0)
-        speed = _END_SLOPE @ gains / step_s
-        return _Motion(first + gains[-1], speed, _END_CURVATURE @ gains / step_s**2)
+        speed = float(_END_SLOPE @ gains) / step_s
+        acceleration = float(_END_CURVATURE @ gains) / step_s**2
+        return _Motion(first + gains[-1], speed, acceleration)
 
     def _forecast_bend_s(self) -> float:
         """For a lone cell, about how long until its next corner. This saves a rejected step."""

@@ -115,7 +115,7 @@ def test_relaxation_follows_the_published_equations():
 
 def test_stated_capacity_and_soc_place_a_partial_test():
     partial = measure(simple_cell(ocv_V=OCV), PULSES[:9], soc=0.8, name="part.csv")
-    assert "may not run from full to empty" in lfp.fit(partial, rc_pairs=2).notes[0]
+    assert "is a guess" in lfp.fit(partial, rc_pairs=2).notes[0]
     cell = lfp.fit(partial, rc_pairs=2, capacity_Ah=2, soc={"part.csv": "80%"}).cell
     assert cell.coverage.soc == pytest.approx((0.4, 0.8), abs=1e-3)
     assert np.interp(0.6, cell.ocv_V.soc, cell.ocv_V.values) == pytest.approx(3.3, abs=1e-3)

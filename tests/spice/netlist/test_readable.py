@@ -33,7 +33,7 @@ def made_distinct(value, found, rng):
         return {k: v if k in kept else made_distinct(v, found, rng) for k, v in value.items()}
     if isinstance(value, list | tuple):
         return [made_distinct(each, found, rng) for each in value]
-    if value:
+    if value and not isinstance(value, bool):
         found.append(float(f"{value * (1 - rng.uniform(1e-7, 1e-5)):.13g}"))
         return found[-1]
     return value
@@ -71,9 +71,9 @@ def test_only_a_table_runs_over_three_lines(name, dialect, tmp_path):
 def test_editing_the_library_is_editing_the_cell(dialect, tmp_path):
     text = library("100Ah", tmp_path, dialect)
     for before, after in (
-        ("capacity_Ah=101", "capacity_Ah=90"),
+        ("capacity_Ah=100.8", "capacity_Ah=90"),
         ("0.49831,3.298", "0.49831,3.301"),
-        ("r0_ohm=0.0006", "r0_ohm=0.0004"),
+        ("r0_ohm=0.00056", "r0_ohm=0.0004"),
         ("r2_ohm=0.0001 tau2_s=15", "r2_ohm=0.0002 tau2_s=40"),
         ("rc_activation_J_per_mol=51000", "rc_activation_J_per_mol=30000"),
     ):

@@ -35,6 +35,7 @@ _BRIEF_SHARE = 0.04  # a steady load for no longer than this is one step, such a
 _SLIGHT_SOC = 1e-3  # even past full, the OCV moves less than `FAR_V` in this
 _NEAR = 1e4  # resolutions from a limit: 1 mV, or 0.01 % SOC
 _SLOWEST_S = 3.0  # counts as the time constant of a cell that has none so fast
+_LONGEST_LINE_S = 5.0  # over longer, a relaxation can leave a straight forecast and meet it again
 _GROWTH = 4.0  # of a step over the last
 _LINE_AIMS, _CURVE_AIMS = 3, 10  # a straight forecast's miss overstates its error, and the next's
 
@@ -68,7 +69,9 @@ class StepSizer:
         """The next step, from the time left and the nearest limit."""
         forecast, job = self._forecast, self._job
         bend_s = math.inf if self.is_inner else self._bends.longest_s()
-        if forecast.degree:
+        if forecast.degree == 1 and not self.is_inner:
+            step_s = min(self._next_s[1], _LONGEST_LINE_S)
+        elif forecast.degree:
             step_s = self._next_s[forecast.degree]
         elif self.is_inner and len(self._inputs.load.values) == 1 and left_s <= self._brief_s:
             step_s = left_s
