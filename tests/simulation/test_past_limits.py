@@ -107,7 +107,7 @@ def test_the_option_is_suggested_only_to_a_circuit_or_controller(cli, write):
 
 @pytest.mark.parametrize("name", BUILTIN)
 def test_a_bench_goes_past_both_ends(name, tmp_path):
-    steps = ["Charge at 0.2C until 4.2 V", "Rest for 5 min", "Discharge at 0.05C for 26 h"]
+    steps = ["Charge at 0.2C until 4.3 V", "Rest for 5 min", "Discharge at 0.05C for 26 h"]
     options = {"soc": 0.95, "past_limits": True}
     run_ngspice(lfp.export(name, tmp_path, steps, **options)[-1], tmp_path / "out.raw")
     comparison = lfp.cross_check(name, steps, against=tmp_path / "out.raw", **options)

@@ -197,9 +197,9 @@ class Radau:
     def _forecast_bend_s(self) -> float:
         """For a lone cell, about how long until its next corner. This saves a rejected step."""
         soc, speed, acceleration = self._motion
-        if not speed:
-            return np.inf
         beyond = soc + 0.05 * speed * self._step_s  # a corner nearer than this is behind us
+        if beyond == soc:
+            return np.inf
         if not 0 <= (ahead := self._bends.searchsorted(beyond) - (speed < 0)) < len(self._bends):
             return np.inf
         steady_s = (self._bends[ahead] - soc) / speed

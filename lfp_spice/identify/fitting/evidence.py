@@ -10,7 +10,7 @@ from lfp_spice.identify.measurement.landmarks import Landmark, landmarks
 # resistive drop and of the way into a knee, where a trace of charge is worth many millivolts.
 _LEAST_ERROR_V, _SHARE_OF_DROP = 0.002, 0.1
 _PLATEAU_V = (3.15, 3.38)
-_SHARE_OF_KNEE, _SHARE_OF_KNEE_AT_REST = 0.05, 0.015  # a rebound starts from a cut-off that is met
+_SHARE_OF_KNEE, _SHARE_OF_KNEE_AT_REST = 0.05, 0.012  # a rebound starts from a cut-off that is met
 _HELD_ERROR_V, CUTOFF_ERROR_V = 0.002, 0.02
 
 _FRESH_SHARE = 0.3  # beside a share of 1 for all rows alike

@@ -8,6 +8,7 @@ import numpy as np
 
 from lfp_spice.arrays import Array, rms
 from lfp_spice.identify.fitting import constants, penalties
+from lfp_spice.identify.fitting.bowl import Bowl
 from lfp_spice.identify.fitting.constants import Constants
 from lfp_spice.identify.fitting.evidence import CUTOFF_ERROR_V, Evidence
 from lfp_spice.identify.fitting.priors import Form, Prior, priors
@@ -28,7 +29,7 @@ _WORST_MISS = 3.0  # a fit that stays further off is held back by its priors, so
 _LEAST_MISS = 2.0  # in usual errors, for constant currents alone: any model can follow those
 _LEAST_LASTING = 0.05  # of the misfit is taken for the model's own, or a prior would vanish
 # Beside 1 for all of a test's rows. A hold's misses are shares of its current, and so are small.
-_CUTOFF_WEIGHT, _HOLD_WEIGHT = 0.02, 25.0
+_CUTOFF_WEIGHT, _HOLD_WEIGHT = 0.06, 40.0
 _FAR_K = 10.0  # rows count half this far from the tests' middle temperature, as the law is rough
 
 _LEAST_FALL = 0.85  # of the misfit in a round, for another to be worth its time
@@ -108,11 +109,10 @@ class LeastSquares:
         cost, damping, stalls = self._cost(self._x, weights), _DAMPING, 0
         for step in range(_STEPS):
             report(step / _STEPS)
-            (curvature, gradient), before = self._normal_equations(weights), cost
+            bowl = self._bowl(weights)
+            before = cost
             for _ in range(_TRIES):
-                x = self._x - np.linalg.solve(
-                    curvature + np.diag(damping * self._damping), gradient
-                )
+                x = self._x + bowl.step(damping * self._damping)
                 if (trial := self._cost(x, weights)) < cost:
                     self._x, cost, damping = x, trial, damping / _EASE
                     break
@@ -193,18 +193,23 @@ class LeastSquares:
         departures = [prior.departures(c[name]) for name, prior in self._priors.items()]
         owns = [c[name] for name in self._own]
         scale = penalties.scale_of_soc(self._survey, self._form, c, owns)
-        unsound = penalties.unsoundness(self._survey, self._form, c)
-        return np.hstack([*departures, *unsound, *scale, penalties.mean_contact(owns)])
+        return np.hstack([*departures, *scale, penalties.mean_contact(owns)])
+
+    def _unsoundness(self, x: Array) -> Array:
+        return penalties.unsoundness(self._survey, self._form, self._blocks(x))
 
     def _cost(self, x: Array, weights: list[Array]) -> float:
         c = self._blocks(x)
         with np.errstate(all="ignore"):  # a wild trial is simply rejected
             misses = [w * self._misses(i, c)[0] for i, w in enumerate(weights)]
-            return float(np.sum(np.concatenate([self._penalties(x)[0], *misses]) ** 2))
+            paid = [self._penalties(x)[0], self._unsoundness(x)[0].clip(0)]
+            return float(np.sum(np.concatenate(paid + misses) ** 2))
 
-    def _normal_equations(self, weights: list[Array]) -> tuple[Array, Array]:
-        c, paid = self._blocks(self._x), self._penalties(self._x)[0]
-        slopes = (self._penalties(self._x + _NUDGE * np.eye(len(self._x))) - paid) / _NUDGE
+    def _bowl(self, weights: list[Array]) -> Bowl:
+        c = self._blocks(self._x)
+        nudged_x = self._x + _NUDGE * np.eye(len(self._x))
+        paid = self._penalties(self._x)[0]
+        slopes = (self._penalties(nudged_x) - paid) / _NUDGE
         curvature, gradient = slopes @ slopes.T, slopes @ paid
         for i, weight in enumerate(weights):
             misses, names = self._misses(i, c)[0], [*self._shared, self._own[i]]
@@ -213,4 +218,6 @@ class LeastSquares:
             places = np.concatenate([self._places[name] for name in names])
             curvature[np.ix_(places, places)] += slopes @ slopes.T
             gradient[places] += slopes @ (weight * misses)
-        return curvature, gradient
+        walls = self._unsoundness(self._x)[0]
+        wall_slopes = (self._unsoundness(nudged_x) - walls) / _NUDGE
+        return Bowl(curvature, gradient, walls, wall_slopes)

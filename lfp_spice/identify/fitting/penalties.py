@@ -23,8 +23,8 @@ _TAU_RATIO = 2.5  # two pairs that are closer than this are one pair
 _PINNED_SOC, _PINNED_V, _PINNED_SHARE = 1e-5, 1e-3, 1e-3
 
 
-def unsoundness(survey: Survey, form: priors.Form, c: Constants) -> list[Array]:
-    """Zero for a sound cell.
+def unsoundness(survey: Survey, form: priors.Form, c: Constants) -> Array:
+    """A row for each trial. None of it is above zero for a sound cell.
 
     Its time constants stand apart, both branches of its OCV rise, and its resistances do not.
     """
@@ -33,11 +33,11 @@ def unsoundness(survey: Survey, form: priors.Form, c: Constants) -> list[Array]:
     if form.has_hysteresis:
         magnitude_V = constants.hysteresis_V(form, c["hysteresis"])
         widening_V = np.diff(table_at(typical.OCV_SOC[None], typical.HYSTERESIS_SOC, magnitude_V))
-        wrong.append((np.abs(widening_V) - np.exp(c["ocv rises"])) / _FALL_V)
+        wrong += [(way * widening_V - np.exp(c["ocv rises"])) / _FALL_V for way in (1, -1)]
     if form.has_knees and form.has_temperatures:
         tables = ["r0", *(f"pair {k}" for k in range(form.pairs - form.has_saturation))]
         wrong += [np.diff(c[name]) / _RISING for name in tables]
-    return [np.maximum(part, 0) for part in wrong]
+    return np.hstack([np.empty((len(c["r0"]), 0)), *wrong])
 
 
 def mean_contact(owns: list[Array]) -> Array:
