@@ -45,10 +45,13 @@ def placed(survey: Survey, rated_Ah: float | None, is_full_at_limit: bool) -> Su
     stated = [
         (t.stated_soc, s) for t, s in zip(tests, starts_Ah, strict=True) if t.stated_soc is not None
     ]
+    # The curve's top alone will not do: a charge lifts it that high from any SOC.
+    first_V = widest.data.voltage_V[0] + survey.typical_ohm * widest.data.current_A[0]
+    starts_high = min(curve_V[0], first_V) > _UPPER_PLATEAU_V
     tops: Array
     if stated:
         tops = stated[0][0] + stated[0][1] / capacities_Ah[None]
-    elif is_full or (curve_V[0] > _UPPER_PLATEAU_V and not survey.is_capacity_stated):
+    elif is_full or (starts_high and not survey.is_capacity_stated):
         tops = np.array([[full_soc]])
     else:
         capacities_Ah, tops = capacities_Ah[::4], np.linspace(full_soc, 0.02, 50)[:, None]

@@ -122,3 +122,10 @@ def test_curves_leave_every_time_constant_typical():
     cell, typical = lfp.fit([measured(0.2, "slow"), measured(1, "fast")]).cell, lfp.load_cell("1Ah")
     assert [pair.tau_s for pair in cell.rc] == [pair.tau_s for pair in typical.rc]
     assert [lag.tau_s for lag in cell.lags] == [lag.tau_s for lag in typical.lags]
+
+
+def test_the_lower_half_and_a_charge_back_are_not_taken_for_the_whole_cell():
+    pulses = ["Discharge at 1C for 5 min", "Rest for 10 min"] * 5
+    steps = ["Rest for 1 min", *pulses, "Discharge at 1C until 2.5 V", "Charge at 1C for 31 min"]
+    fitted = lfp.fit(log("20Ah", steps, soc=0.5, hysteresis=-1, period_s=5), rated_Ah=20)
+    assert fitted.cell.usable_Ah == pytest.approx(20, rel=0.05) and not fitted.doubts
