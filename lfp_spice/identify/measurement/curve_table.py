@@ -58,15 +58,16 @@ def read_curve_table(path: PathLike, chosen: Mapping[str, str]) -> CurveTable | 
         filled = [(i, cells) for i, cells in enumerate(grid.head) if "".join(cells).strip()]
         above: list[str] = []
         for (row, cells), (_, below) in pairwise(filled):
-            is_header = len(cells) <= _MAX_COLUMNS and _is_data(below) and not _is_data(cells)
+            # One number is enough, or a spoilt first point would pass for a row of units.
+            is_header = len(cells) <= _MAX_COLUMNS and _numbers_in(below) and _numbers_in(cells) < 2
             if is_header and (columns := parse_header(above, cells, chosen)):
                 return _collect(path, grid, row + 1, columns)
             above = cells
     return None
 
 
-def _is_data(cells: list[str]) -> bool:
-    return sum(bool(_NUMERIC.fullmatch(cell.strip())) for cell in cells) >= 2
+def _numbers_in(cells: list[str]) -> int:
+    return sum(bool(_NUMERIC.fullmatch(cell.strip())) for cell in cells)
 
 
 def _collect(path: PathLike, grid: Grid, start: int, columns: list[Column]) -> CurveTable:

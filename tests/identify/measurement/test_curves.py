@@ -131,3 +131,9 @@ STEP_TIMES = table(
 def test_what_is_ambiguous_is_refused_with_its_remedy(write, text, message):
     with pytest.raises(lfp.InputError, match=f"^a.csv.*{message}"):
         lfp.read_curves(write("a.csv", text))
+
+
+@pytest.mark.parametrize("spoilt", ["n/a", "", "about 0", "#REF!"])
+def test_a_spoilt_first_point_is_named(write, spoilt):
+    with pytest.raises(lfp.InputError, match="line 2"):
+        lfp.read_curves(write("a.csv", f"Ah,10A\n{spoilt},3.5\n2,3.3\n10,3.2\n19,3\n20,2.6\n"))
