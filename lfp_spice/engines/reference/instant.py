@@ -59,6 +59,7 @@ class State:
     term: Quantity
     tolerance: float  # the error that it may carry, which is worth some tens of microvolts
     feeds_back: bool = False  # its own term, or that of a state before it, reads it
+    slack: float = 1.0  # how much its error is overstated in steps that hide no transient
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -69,8 +70,6 @@ class Counted(State):
 @dataclass(frozen=True, kw_only=True)
 class Relaxing(State):
     """It has a decay at all times, and so moves towards a target."""
-
-    slack: float = 1.0  # how much its error is overstated in steps that hide no transient
 
 
 @dataclass(frozen=True, kw_only=True)

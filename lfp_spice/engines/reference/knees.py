@@ -18,6 +18,7 @@ from lfp_spice.engines.reference.maths import Maths, Value
 from lfp_spice.engines.reference.parameters import Parameters
 from lfp_spice.engines.reference.parts import Part, Term
 
+_LAG_SLACK = 6  # the errors of a reversing load mostly cancel, and are corrected besides
 _TRACE_SOC = 1e-12  # spares a cell that rests at its end a division by zero
 
 
@@ -33,7 +34,7 @@ class Lag(Part):
         self._cold = cold
         self._minimum = read.maths.minimum
         self._own = Given(key)
-        self.states = [Relaxing(value=self._own, term=self._term, tolerance=5e-6)]
+        self.states = [Relaxing(value=self._own, term=self._term, tolerance=5e-6, slack=_LAG_SLACK)]
 
     def depth(self, at: Instant) -> Value:
         own = at[self._own]

@@ -149,7 +149,7 @@ class Tracer:
             step_s = np.diff(time_s)[:, None, None]
             values, added, carried = _relax(step_s, drive, decay.swapaxes(0, 1), first)
             if step_s.max() < self._dynamics.fastest_s:
-                carried /= kind.slack
+                carried /= np.array([[state.slack] for state in stage.states])
         else:
             values = first + running_integral(time_s, drive)
             added = _trapezoid_errors(time_s, drive)
