@@ -1,10 +1,12 @@
 """A cell's curve as a table in SPICE, in which each of its numbers stands once.
 
-Some simulators carry a table's last piece on, so its argument is held within its axis.
+Some simulators carry a table's last piece on, so a table either reads the SOC held within 0 to 1
+or ends in level pieces. Those cost a third of what min() and max() on its argument would.
 """
 
 import itertools
 from collections.abc import Callable, Iterable, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -13,13 +15,14 @@ from lfp_spice.battery.curve import Curve
 from lfp_spice.spice.netlist.text import exact
 
 Spell = Callable[[str], str]
+_FAR = "1e9"  # beyond any axis
 
 
 class Table(NamedTuple):
     name: str
     about: str
     text: Callable[[], str]  # to be called once its `ends` are declared
-    ends: dict[str, float]  # of its axis, as parameters
+    ends: dict[str, float]  # its first and last values, as parameters, since it needs them twice
 
 
 class _Axis(NamedTuple):
@@ -49,24 +52,30 @@ def tables(name: str, curve: Curve, felt: str, spell: Spell, table: str) -> list
     )
     axes = [axis for axis in every_axis if len(axis.points) > 1]
     if len(axes) == 1:
-        about = f"{name}: pairs of {axes[0].words} and value"
-        return [_line(name, about, axes[0], curve.grid.ravel().tolist(), spell, table)]
+        return [_pairs(name, axes[0], curve.grid.ravel().tolist(), spell, table)]
     return _grid(name, axes, curve, spell, table)
 
 
-def _line(
-    name: str, about: str, axis: _Axis, values: Iterable[float], spell: Spell, table: str
-) -> Table:
-    first, *inner, last = axis.points
-    ends = {f"{name}_first_{axis.unit}": first, f"{name}_last_{axis.unit}": last}
-    if axis.unit == "soc" and (first, last) == (0, 1):
-        ends = {}
+def _line(axis: _Axis, values: list[str], spell: Spell, table: str) -> str:
+    if _is_whole(axis):
+        return _call(table, spell("u"), map(exact, axis.points), values)
+    points = [f"-{_FAR}", *map(exact, axis.points), _FAR]
+    return _call(table, spell(axis.argument), points, [values[0], *values, values[-1]])
+
+
+def _is_whole(axis: _Axis) -> bool:
+    return axis.unit == "soc" and (axis.points[0], axis.points[-1]) == (0, 1)
+
+
+def _pairs(name: str, axis: _Axis, values: list[float], spell: Spell, table: str) -> Table:
+    about = f"{name}: pairs of {axis.words} and value"
+    ends = {} if _is_whole(axis) else {f"first_{name}": values[0], f"last_{name}": values[-1]}
 
     def text() -> str:
-        low, high = list(ends) or ("0", "1")
-        argument = f"min(max({axis.argument}, {low}), {high})" if ends else "u"
-        points = [spell(low), *map(exact, inner), spell(high)]
-        return _call(table, spell(argument), points, values)
+        written = list(map(exact, values))
+        if ends:
+            written[0], written[-1] = map(spell, ends)
+        return _line(axis, written, spell, table)
 
     return Table(name, about, text, ends)
 
@@ -77,7 +86,8 @@ def _grid(name: str, axes: list[_Axis], curve: Curve, spell: Spell, table: str) 
     for axis in axes:
         place = f"{name}_{axis.unit}"
         about = f"{place}: the axis of {name}, as pairs of {axis.words} and place"
-        steps.append(_line(place, about, axis, range(len(axis.points)), spell, table))
+        places = list(map(str, range(len(axis.points))))
+        steps.append(Table(place, about, partial(_line, axis, places, spell, table), {}))
     has_rows = axes[0].unit == "soc"
     across = list(zip(steps, axes, strict=True))[has_rows:]
 
@@ -90,7 +100,7 @@ def _grid(name: str, axes: list[_Axis], curve: Curve, spell: Spell, table: str) 
             values = exact(column[0])
             if has_rows:
                 places = map(str, range(len(column)))
-                values = _call(table, spell(steps[0].name), places, column.tolist())
+                values = _call(table, spell(steps[0].name), places, map(exact, column.tolist()))
             terms.append("*".join([*weights, values if has_rows else f"({values})"]))
         return "(\n+ " + "\n+ + ".join(terms) + ")"
 
@@ -110,8 +120,8 @@ def _tents(place: str, count: int, spell: Spell) -> list[str]:
     return tents
 
 
-def _call(table: str, argument: str, points: Iterable[str], values: Iterable[float]) -> str:
-    pairs = [f"{x},{exact(y)}" for x, y in zip(points, values, strict=True)]
+def _call(table: str, argument: str, points: Iterable[str], values: Iterable[str]) -> str:
+    pairs = [f"{x},{y}" for x, y in zip(points, values, strict=True)]
     return f"{table}({argument}, {', '.join(pairs)})"
 
 

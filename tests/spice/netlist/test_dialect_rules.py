@@ -33,7 +33,7 @@ def finds(pattern, *dialects):
 def table_extrapolates(text, dialect):
     for card in cards(text):
         for node, points in re.findall(r"(?:pwl|table)\(v\((\w+)\),([^()]*)\)", card):
-            y = [float(number) for number in points.split(",")[1::2]]
+            y = [value.strip() for value in points.split(",")[1::2]]
             is_held = node == "u" or node.endswith("_soc")  # these are held within their axis
             if (y[0] != y[1] or y[-1] != y[-2]) and not is_held:
                 return True
