@@ -1,4 +1,4 @@
-"""Prints the tables of docs/fitting.md: fitted and published cells against measured data.
+"""Prints the tables of docs/accuracy.md: fitted and published cells against measured data.
 
 Usage: python benchmarks/accuracy.py DATA_FOLDER
 """
