@@ -48,3 +48,10 @@ def test_what_a_cycle_loses_becomes_heat():
     result = lfp.simulate(cell, steps, soc=0.95, hysteresis=1, engine="reference", period_s=600)
     heat_Wh = 1e4 * (result.temperature_C[-1] - 25) / 3600
     assert -result.summary()["delivered_Wh"] == pytest.approx(heat_Wh, rel=0.01)
+
+
+def test_unequal_cells_end_a_hold_when_ngspice_does():
+    pack = lfp.Pack(CELL, 4, spread={"capacity": 0.02, "resistance": 0.05, "seed": 217})
+    steps = ["Discharge at 2C until 12.8 V", "Charge at 0.2C until 14.2 V"]
+    steps += ["Hold at 14.2 V until C/50"]
+    assert lfp.cross_check(pack, steps, soc=0.747, ambient_C=38).passed

@@ -82,7 +82,8 @@ class Radau:
         )
         growth, ends_on_bend = 5.0, False
         # A held current all but jumps at a corner, and the rows before an overshot one would ring.
-        must_land = self._is_held and self._loaded.layout.cells == 1
+        cells = range(self._loaded.layout.cells)
+        must_land = self._is_held and len(cells) < _CROWD
         if (bend_s := start_s + self._forecast_bend_s()) < end_s:
             end_s, ends_on_bend = bend_s, True
         while self._step_s > max(1e-13, 2 * np.spacing(start_s)):
@@ -94,7 +95,7 @@ class Radau:
             errors = self._errors(solved[0], step_s, linear.rate) if solved else np.array([100.0])
             factor = 0.8 * (errors.max() + 1e-12) ** -0.2
             if solved and errors.max() <= 1:
-                if must_land and (bend := self._bend(start, solved[0], cell=0)) < 1:
+                if must_land and (bend := min(self._bend(start, solved[0], k) for k in cells)) < 1:
                     end_s, ends_on_bend, must_land = start_s + bend * step_s, True, False
                     continue
                 # A step cut short by a corner says little about the next one.
@@ -103,7 +104,7 @@ class Radau:
                 if lands and ends_on_bend:  # the RC voltages will have to settle anew
                     self._step_s = kept_s / 4
                 self._end_rate = (_END_SLOPE @ solved[0])[:, None] / step_s
-                if self._loaded.layout.cells == 1:
+                if len(cells) == 1:
                     self._motion = self._final_motion(start, solved[0], step_s)
                 return self._stretch(start, time_s, step_s, *solved)
             if solved and (bend := self._bend(start, solved[0], int(errors.argmax()))) < _LATE:

@@ -43,3 +43,8 @@ def test_a_lone_cell_stays_within_a_tenth_of_a_millivolt_across_its_tables():
 
 def test_a_corner_that_was_just_passed_cannot_cancel_the_next():
     assert lfp.cross_check("100Ah", "Discharge at 64 W", soc=0.067, ambient_C=52).passed
+
+
+def test_the_flows_of_a_jump_are_not_carried_into_the_rest():
+    steps = ["Discharge at 0.1C for 10 min", "Rest for 10 min", "Discharge at 1C", "Rest for 1 h"]
+    assert lfp.cross_check("lfp-18ah-rate", steps, soc=0.918).passed

@@ -67,9 +67,9 @@ class PacedStepper(Stepper):
         self._take_point(self._time_s + step_s, step_s)
 
     def _settle(self, edge_s: float) -> Steps:
-        # So brief a step converges before its heat flow is right, and the trapezoidal rule would
-        # carry that flow into the next. One more, with nothing changing, sets it straight.
-        if self._job.pack.cell.thermal and (yield edge_s / 8)[0]:
+        # So brief a step converges before its flows are right, and the trapezoidal rule would
+        # carry them into the next. One more, with nothing changing, sets them straight.
+        if (yield edge_s / 8)[0]:
             self._take_edge_point(edge_s / 8)
         self._forecast.corner()
         self._trail.restart(self.row)
