@@ -61,6 +61,13 @@ class _Motion(NamedTuple):
     acceleration: float
 
 
+def _final_motion(path: Array, step_s: float) -> _Motion:
+    gains = path[1:] - path[0]
+    speed = float(_END_SLOPE @ gains) / step_s
+    acceleration = float(_END_CURVATURE @ gains) / step_s**2
+    return _Motion(path[0] + gains[-1], speed, acceleration)
+
+
 class Radau:
     def __init__(self, loaded: LoadedPack) -> None:
         self._loaded, self._is_held = loaded, loaded.load.mode is Mode.SOURCE
@@ -82,8 +89,7 @@ class Radau:
         )
         growth, ends_on_bend = 5.0, False
         # A held current all but jumps at a corner, and the rows before an overshot one would ring.
-        cells = range(self._loaded.layout.cells)
-        must_land = self._is_held and len(cells) < _CROWD
+        must_land = self._is_held and self._loaded.layout.cells < _CROWD
         if (bend_s := start_s + self._forecast_bend_s()) < end_s:
             end_s, ends_on_bend = bend_s, True
         while self._step_s > max(1e-13, 2 * np.spacing(start_s)):
@@ -95,7 +101,8 @@ class Radau:
             errors = self._errors(solved[0], step_s, linear.rate) if solved else np.array([100.0])
             factor = 0.8 * (errors.max() + 1e-12) ** -0.2
             if solved and errors.max() <= 1:
-                if must_land and (bend := min(self._bend(start, solved[0], k) for k in cells)) < 1:
+                paths = self._surface_paths(start, solved[0])
+                if must_land and (bend := min(map(self._bend, paths))) < 1:
                     end_s, ends_on_bend, must_land = start_s + bend * step_s, True, False
                     continue
                 # A step cut short by a corner says little about the next one.
@@ -104,10 +111,13 @@ class Radau:
                 if lands and ends_on_bend:  # the RC voltages will have to settle anew
                     self._step_s = kept_s / 4
                 self._end_rate = (_END_SLOPE @ solved[0])[:, None] / step_s
-                if len(cells) == 1:
-                    self._motion = self._final_motion(start, solved[0], step_s)
+                if len(paths) == 1:
+                    self._motion = _final_motion(paths[0], step_s)
                 return self._stretch(start, time_s, step_s, *solved)
-            if solved and (bend := self._bend(start, solved[0], int(errors.argmax()))) < _LATE:
+            bend = 1.0
+            if solved:
+                bend = self._bend(self._surface_paths(start, solved[0])[errors.argmax()])
+            if bend < _LATE:
                 end_s, ends_on_bend = start_s + bend * step_s, True
             else:
                 self._step_s, growth = step_s * min(max(factor, 0.1), 0.5), 1.0
@@ -183,17 +193,10 @@ class Radau:
             defect = np.minimum(defect, np.abs(start_slope - step_s * self._end_rate))
         return np.asarray(_DEFECT_TO_ERROR * (defect / self._tolerance).max(axis=(0, 1)))
 
-    def _surface(self, start: Point, increments: Array, cell: int) -> tuple[float, Array]:
-        """The SOC at which this cell's OCV is read: at the start, and its gain at each node."""
+    def _surface_paths(self, start: Point, increments: Array) -> Array:
+        """A row for each cell: the SOC at which its OCV is read, at the start and at each node."""
         states = np.hstack([start.state, start.state + increments])
-        soc = Cells(self._loaded.dynamics, states).surface_soc[:, cell]
-        return soc[0], soc[1:] - soc[0]
-
-    def _final_motion(self, start: Point, increments: Array, step_s: float) -> _Motion:
-        first, gains = self._surface(start, increments, cell=0)
-        speed = float(_END_SLOPE @ gains) / step_s
-        acceleration = float(_END_CURVATURE @ gains) / step_s**2
-        return _Motion(first + gains[-1], speed, acceleration)
+        return np.transpose(Cells(self._loaded.dynamics, states).surface_soc)
 
     def _forecast_bend_s(self) -> float:
         """For a lone cell, about how long until its next corner. This saves a rejected step."""
@@ -207,10 +210,9 @@ class Radau:
         square = 1 + 2 * acceleration * steady_s / speed
         return float(2 * steady_s / (1 + square**0.5)) if square > 0 else np.inf
 
-    def _bend(self, start: Point, increments: Array, cell: int) -> float:
-        """The share of a step after which this cell first met a corner of its tables, or 1."""
-        first, gains = self._surface(start, increments, cell)
-        soc = first + _SCAN_WEIGHTS @ gains
+    def _bend(self, path: Array) -> float:
+        """The share of a step after which a cell first met a corner of its tables, or 1."""
+        soc = path[0] + _SCAN_WEIGHTS @ (path[1:] - path[0])
         piece = self._bends.searchsorted(soc)
         if not len(crossings := np.flatnonzero(np.diff(piece))):
             return 1.0

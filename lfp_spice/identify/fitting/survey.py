@@ -87,7 +87,7 @@ class Survey:
     def emf_curve(self) -> tuple[Array, Array]:
         return emf_curve_of(self.widest, self.typical_ohm)
 
-    @property
+    @cached_property
     def sees_knees(self) -> Ends:
         return knees_of(self.widest, self.typical_ohm, self.is_lfp)
 
