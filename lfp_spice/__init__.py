@@ -11,13 +11,15 @@ from lfp_spice.identify.fitting.datasheet import datasheet_cell
 from lfp_spice.identify.fitting.fit import fit
 from lfp_spice.identify.measurement.curves import read_curves
 from lfp_spice.identify.measurement.reader import Measurement, read_measurement
-from lfp_spice.identify.measurement.validation import validate
+from lfp_spice.identify.spectra.reader import read_spectra
+from lfp_spice.identify.validate import validate
 from lfp_spice.protocol.profile import profile
 from lfp_spice.simulation.control import Reading
 from lfp_spice.simulation.live import Simulation
 from lfp_spice.simulation.result import Result
 from lfp_spice.simulation.simulate import simulate
 from lfp_spice.studies.exporting.export import export
+from lfp_spice.studies.impedance import impedance
 from lfp_spice.studies.montecarlo.sweep import sweep
 from lfp_spice.studies.verification.check import cross_check
 from lfp_spice.studies.verification.comparison import Tolerances
@@ -36,11 +38,13 @@ __all__ = [
     "datasheet_cell",
     "export",
     "fit",
+    "impedance",
     "load_cell",
     "load_pack",
     "profile",
     "read_curves",
     "read_measurement",
+    "read_spectra",
     "save_cell",
     "simulate",
     "sweep",

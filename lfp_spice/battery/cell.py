@@ -17,6 +17,8 @@ Fraction = Annotated[float, Meta(ge=0, le=1)]
 MAX_NAME = 200
 MAX_RC_PAIRS = 50
 MAX_LAGS = 10
+MAX_FAST_PAIRS = 10
+MAX_INDUCTANCE_H = 0.01  # kilometres of cable: anything larger was given in nH or uH
 MAX_ENTROPIC_V_PER_K = 0.01  # twenty times an LFP cell's: anything larger was given in mV/K
 GAS_CONSTANT_J_PER_MOL_K = 8.314462618
 ZERO_CELSIUS_K = 273.15
@@ -67,6 +69,13 @@ class Coverage(Record, frozen=True, kw_only=True):
         )
 
 
+class RLPair(Record, frozen=True, kw_only=True):
+    """An inductor beside a resistor, for a resistance that rises with the frequency."""
+
+    r_ohm: Positive
+    l_H: Positive
+
+
 class _Common(Record, frozen=True, kw_only=True):
     name: Annotated[str, Meta(min_length=1, max_length=MAX_NAME)]
     description: str = ""
@@ -78,10 +87,14 @@ class _Common(Record, frozen=True, kw_only=True):
     thermal: Thermal | None = None
     coverage: Coverage | None = None
     self_discharge_per_month: Fraction = 0.0
+    inductance_H: NonNegative = 0.0
+    rl: Annotated[tuple[RLPair, ...], Meta(max_length=MAX_FAST_PAIRS)] = ()
 
     def __post_init__(self) -> None:
         if self.min_voltage_V >= self.max_voltage_V:
             raise ValueError("min_voltage_V must be below max_voltage_V")
+        if self.inductance_H > MAX_INDUCTANCE_H:
+            raise ValueError(f"inductance_H is {self.inductance_H:g} H. Write 50 nH as 50e-9")
 
     def curves(self) -> dict[str, Curve]:
         """Every curve, by its key in the cell file."""
@@ -114,6 +127,13 @@ class RCPair(Record, frozen=True, kw_only=True):
         soc = np.concatenate([r_soc, c_soc])
         least_ohm, least_F = r_ohm.min(axis=1), c_F.min(axis=1)
         return float((np.interp(soc, r_soc, least_ohm) * np.interp(soc, c_soc, least_F)).min())
+
+
+class FastPair(Record, frozen=True, kw_only=True):
+    """A share of R0 that has a capacitor across it. To a slow instrument it is all R0."""
+
+    share: Curve
+    tau_s: Positive
 
 
 class Hysteresis(Record, frozen=True, kw_only=True):
@@ -180,6 +200,7 @@ class TheveninCell(_Common, frozen=True, kw_only=True):
     ocv_V: Curve
     r0_ohm: Curve
     rc: Annotated[tuple[RCPair, ...], Meta(max_length=MAX_RC_PAIRS)] = ()
+    fast: Annotated[tuple[FastPair, ...], Meta(max_length=MAX_FAST_PAIRS)] = ()
     hysteresis: Hysteresis | None = None
     temperature_factor: TemperatureFactor | None = None
     knees: Knees | None = None
@@ -201,6 +222,27 @@ class TheveninCell(_Common, frozen=True, kw_only=True):
                 raise ValueError(f"{key} has no current_A axis. Remove it")
             if key.endswith("soc_at_1C") and curve.bounds()[1] > 1:
                 raise ValueError(f"{key} is a fraction of the capacity. Write 2 % as 0.02")
+        if self.fast:
+            self._check_shares()
+
+    def _check_shares(self) -> None:
+        shares = [pair.share for pair in self.fast]
+        if self.r0_ohm.current_A:
+            raise ValueError("fast pairs need an r0_ohm with no current_A axis. Remove one of them")
+        if any(share.polynomial or share.current_A for share in shares):
+            raise ValueError("a fast pair's share is a number, or a table over SOC and temperature")
+        if len({share.axes for share in shares if any(share.axes)}) > 1:
+            raise ValueError("the fast pairs' tables differ in their axes. Give them the same")
+        if self._fast_share >= 1:
+            raise ValueError(
+                f"the fast pairs' shares add up to {self._fast_share:.4g}. They are parts of "
+                "r0_ohm, so their sum must stay below 1"
+            )
+
+    @property
+    def _fast_share(self) -> float:
+        """At its largest."""
+        return float(np.max(sum(pair.share.grid for pair in self.fast)))
 
     def curves(self) -> dict[str, Curve]:
         found = {"capacity_Ah": self.capacity_Ah, "ocv_V": self.ocv_V, "r0_ohm": self.r0_ohm}
@@ -208,6 +250,7 @@ class TheveninCell(_Common, frozen=True, kw_only=True):
             for key in ("r_ohm", "c_F", "tau_s"):
                 if curve := getattr(pair, key):
                     found[f"rc[{index}].{key}"] = curve
+        found |= {f"fast[{k}].share": pair.share for k, pair in enumerate(self.fast)}
         if self.hysteresis:
             found["hysteresis.magnitude_V"] = self.hysteresis.magnitude_V
         if knees := self.knees:
@@ -232,12 +275,14 @@ class TheveninCell(_Common, frozen=True, kw_only=True):
     @property
     def least_ohm(self) -> float:
         """The scale of the series resistance."""
-        return self.r0_ohm.bounds()[0]
+        return self.r0_ohm.bounds()[0] * (1 - self._fast_share)
 
     @property
     def fastest_s(self) -> float:
         """A lower bound on the time constants at the reference temperature."""
-        taus_s = [pair.fastest_s for pair in self.rc] + [lag.tau_s for lag in self.lags]
+        taus_s = [pair.fastest_s for pair in self.rc]
+        taus_s += [pair.tau_s for pair in self.fast]
+        taus_s += [lag.tau_s for lag in self.lags]
         if self.knees and self.knees.resistances:
             taus_s.append(self.knees.tau_s)
         return min(taus_s, default=math.inf)
@@ -303,6 +348,7 @@ class LynchCell(_Common, frozen=True, kw_only=True):
     model: ClassVar[str] = "lynch"
     hysteresis: ClassVar[None] = None
     lags: ClassVar[tuple[Lag, ...]] = ()
+    fast: ClassVar[tuple[FastPair, ...]] = ()
     soars_below_soc: ClassVar[None] = None
     soc_range: ClassVar[tuple[float, float]] = (0.0, 1.0)
 

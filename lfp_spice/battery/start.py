@@ -1,8 +1,14 @@
 """A battery as a run finds it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
+from msgspec import structs
+
+from lfp_spice.battery.cell import RLPair
+from lfp_spice.battery.ladder import Inductance
 from lfp_spice.battery.pack import Pack
+
+_SETTLED_TAUS = 5  # after which less than 1 % is left
 
 
 @dataclass(frozen=True)
@@ -15,6 +21,23 @@ class Start:
     hysteresis: float = 0.0
     temperature_C: float | None = None  # of the cells, if that is not the ambient
     is_tapped: bool = False  # something outside can reach between the series groups
+    leads_H: float | None = None  # None if the user has not said
+    speedup: float = 1.0  # of the battery's clock over a circuit's
+
+    @property
+    def inductance(self) -> Inductance:
+        cell = self.pack.cell
+        scale = self.pack.series / self.pack.parallel
+        rl = tuple(RLPair(r_ohm=scale * pair.r_ohm, l_H=scale * pair.l_H) for pair in cell.rl)
+        return Inductance(scale * cell.inductance_H, rl, self.leads_H or 0.0)
+
+    def seen_every(self, span_s: float) -> "Start":
+        """Without the fast pairs that settle within that time. R0 holds them anyway."""
+        cell = self.pack.cell
+        kept = tuple(pair for pair in cell.fast if _SETTLED_TAUS * pair.tau_s > span_s)
+        if len(kept) == len(cell.fast):
+            return self
+        return replace(self, pack=replace(self.pack, cell=structs.replace(cell, fast=kept)))
 
     @property
     def is_lumped(self) -> bool:

@@ -44,8 +44,9 @@ HYSTERESIS_RATE = 45.0
 
 # Cells of 2 to 280 Ah have 55 to 70, and a power cell 26. They differ far less in their pairs.
 R0_OHM_AH = 0.056
-PAIRS = ((1.0, 0.007), (15.0, 0.01), (120.0, 0.5))  # the time constant in s, and Ohm*Ah
-SATURATION_V = 0.003  # of the last pair
+# A small signal meets these whole, as in a measured spectrum. At 1C they come to a seventh of it.
+PAIRS = ((1.0, 0.02), (15.0, 0.09), (120.0, 0.15))  # the time constant in s, and Ohm*Ah
+SATURATION_V = 0.003  # of each pair
 
 KNEE_RESISTANCES = {"empty": (0.08, 0.2), "full": (0.7, 0.007)}  # Ohm*Ah, and the width in SOC
 FULL_SATURATION_V = 0.22  # or else a cold cell could never be charged to the full
@@ -135,9 +136,9 @@ def typical_cell(capacity_Ah: float, limits_V: tuple[float, float] = LIMITS_V) -
             RCPair(
                 r_ohm=Curve.constant(ohm_Ah / capacity_Ah, 6),
                 tau_s=Curve(values=tau_s),
-                saturation_V=SATURATION_V if k == len(PAIRS) else None,
+                saturation_V=SATURATION_V,
             )
-            for k, (tau_s, ohm_Ah) in enumerate(PAIRS, 1)
+            for tau_s, ohm_Ah in PAIRS
         ),
         hysteresis=Hysteresis(
             magnitude_V=Curve.table(HYSTERESIS_SOC, HYSTERESIS_V), rate=HYSTERESIS_RATE

@@ -9,7 +9,7 @@ from typing import Any, NoReturn
 
 import click
 
-from lfp_spice.cli import modelling, simulating
+from lfp_spice.cli import modelling, simulating, small_signals
 from lfp_spice.errors import InputError, ModelWarning, SimulationError
 
 BAD_INPUT, FAILED, INTERRUPTED = 2, 3, 130
@@ -21,6 +21,7 @@ BAD_INPUT, FAILED, INTERRUPTED = 2, 3, 130
         simulating.run,
         simulating.check,
         modelling.export,
+        small_signals.impedance,
         modelling.datasheet,
         modelling.fit,
         modelling.validate,

@@ -15,7 +15,9 @@ from lfp_spice.errors import InputError
 from lfp_spice.files.writing import require_distinct
 from lfp_spice.identify.fitting.datasheet import DC_PULSE_S, Datasheet
 from lfp_spice.identify.fitting.fit import read_tests
-from lfp_spice.identify.measurement.validation import Validations
+from lfp_spice.identify.fitting.inputs import Inputs
+from lfp_spice.identify.measurement.validation import Validations, replayed
+from lfp_spice.identify.spectra.validation import against_spectra
 from lfp_spice.studies.exporting.export import GENERIC_ALONE, is_generic
 
 
@@ -62,6 +64,10 @@ def cells(name: str | None, plot: str | None) -> None:
 @click.option("--taps", is_flag=True, help="Add a pin between each two series groups.")
 @click.option("--ambient-pin", is_flag=True, help="Add a pin that takes the ambient, 1 V a degC.")
 @click.option("--force", is_flag=True, help="Also replace files that lfp-spice did not write.")
+@click.option(
+    "--frozen", is_flag=True, help="Only R, L, C and V: the battery at this --soc and --ambient."
+)
+@options.inductance
 @options.battery
 @options.past_limits
 def export(cell: str, pack: str | None, seed: int | None, **given: Any) -> None:
@@ -103,9 +109,7 @@ def datasheet(output: str, name: str | None, plot: str | None, as_json: bool, **
     reports.show(Datasheet(cell, given), reports.datasheet, as_json, plot)
 
 
-def _read(
-    paths: Sequence[str], cell_Ah: float | None, given: dict[str, Any]
-) -> list[lfp.Measurement]:
+def _read(paths: Sequence[str], cell_Ah: float | None, given: dict[str, Any]) -> Inputs:
     settings = {key: given.pop(key) for key in ("current", "positive", "units", "columns")}
     return read_tests(paths, cell_Ah=cell_Ah, pack=given.get("pack"), **settings)
 
@@ -151,13 +155,13 @@ def _read(
 @options.plot
 @options.as_json
 def fit(data: Sequence[str], output: str, plot: str | None, as_json: bool, **given: Any) -> None:
-    """Identify a cell from cycler files or constant-current curves."""
+    """Identify a cell from logs, constant-current curves and impedance spectra."""
     require_distinct([output, plot], data)
     given["name"] = given["name"] or Path(output).stem
     given["ambient_C"] = {name: click.FLOAT(text) for name, text in given.pop("ambient").items()}
-    measurements = _read(data, given["rated_Ah"] or given["capacity_Ah"], given)
+    inputs = _read(data, given["rated_Ah"] or given["capacity_Ah"], given)
     with progress_bar() as progress:
-        fitted = lfp.fit(measurements, progress=progress, **given)
+        fitted = lfp.fit([*inputs.logs, *inputs.spectra], progress=progress, **given)
     fitted.save(output)
     reports.show(fitted, reports.fit, as_json, plot)
 
@@ -169,19 +173,25 @@ def fit(data: Sequence[str], output: str, plot: str | None, as_json: bool, **giv
 @click.option("--ambient", "ambient_C", type=float, help="In degC.  [default: from the data]")
 @click.option("--hysteresis", type=float, help=options.HYSTERESIS_HELP)
 @options.reading
-@options.output("Save measured and modelled voltage as CSV.")
+@options.output("Save measured and modelled values as CSV.")
 @options.plot
 @options.as_json
 def validate(
     cell: str, data: str, output: str | None, plot: str | None, as_json: bool, **given: Any
 ) -> None:
-    """Replay a measurement through CELL, and report the error."""
+    """Hold CELL against a log, a curve or spectra, and report the error."""
     require_distinct([output, plot], [cell, data])
     loaded = lfp.load_cell(cell)
-    measurements = _read([data], loaded.rated_Ah, given)
+    measurements, spectra = _read([data], loaded.rated_Ah, given)
+    if spectra:
+        compared = against_spectra(loaded, spectra, given["soc"], given["ambient_C"])
+        if output:
+            compared.to_csv(output)
+        reports.show(compared, reports.spectra, as_json, plot)
+        return
     if len(measurements) > 1 and output:
         raise InputError(f"{data} holds {len(measurements)} curves, and -o saves one. Split it.")
-    validations = tuple(lfp.validate(loaded, each, **given) for each in measurements)
+    validations = tuple(replayed(loaded, each, **given) for each in measurements)
     if output:
         validations[0].to_csv(output)
     if len(validations) > 1:

@@ -11,7 +11,7 @@ from lfp_spice.battery.pack_file import load_pack
 from lfp_spice.errors import InputError
 from lfp_spice.files.table_output import names_other_format
 from lfp_spice.files.writing import require_writable
-from lfp_spice.protocol.amounts import parse_duration_s
+from lfp_spice.protocol.amounts import parse_duration_s, parse_frequency_Hz, parse_inductance_H
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -40,6 +40,11 @@ def _converting(convert: Callable[[Any], Any]) -> Callable[[Any, click.Parameter
 def duration(*names: str, **settings: Any) -> Callable[[Any], Any]:
     callback = _converting(lambda text: parse_duration_s(text, default_unit="s"))
     return click.option(*names, metavar="TIME", callback=callback, **settings)
+
+
+def frequency(*names: str, **settings: Any) -> Callable[[Any], Any]:
+    callback = _converting(parse_frequency_Hz)
+    return click.option(*names, metavar="HZ", callback=callback, show_default=True, **settings)
 
 
 def _writable(path: str) -> str:
@@ -102,9 +107,12 @@ cell_file = group(
     output("The cell file to write.", _cell_file, required=True),
     click.option("--name", help="The cell's name.  [default: the output file's]"),
 )
-battery = group(
+pack = group(
     click.option("--pack", metavar="16s4p|FILE", help="A pack of CELL: a size or a pack file."),
     click.option("--seed", type=click.IntRange(0), help="In place of the pack file's spread.seed."),
+)
+battery = group(
+    pack,
     click.option(
         "--soc",
         default="100%",
@@ -137,6 +145,13 @@ past_limits = click.option(
     is_flag=True,
     help="Let no limit of the cell end a step, not even empty and full.",
 )
+inductance = click.option(
+    "--inductance",
+    "inductance_H",
+    metavar="200nH",
+    callback=_converting(parse_inductance_H),
+    help="Of the whole battery's leads, in series with it.  [default: none]",
+)
 results = group(
     duration("--period", "period_s", help="Spacing of output rows, such as 10s."),
     output("Save the table as .csv, .xlsx, or .raw for a waveform viewer."),
@@ -158,6 +173,13 @@ cosimulation = group(
     ),
     click.option("--state-pins", is_flag=True, help="Give the circuit soc_out and degc_out."),
     click.option("--uic", is_flag=True, help="Start its capacitors empty, for inrush."),
+    inductance,
+    click.option(
+        "--speedup",
+        metavar="N",
+        default=1.0,
+        help="Run the battery's clock N times as fast as the circuit's.",
+    ),
     click.option(
         "--probe",
         "probes",
@@ -185,13 +207,21 @@ cosimulation = group(
         help="Save the whole deck that ngspice runs.",
     ),
 )
+titles = group(
+    click.option(
+        "--positive",
+        metavar="WORD",
+        help="What a positive current means in the data: charge or discharge. In a spectrum, what "
+        "a positive imaginary part means: inductive or capacitive.",
+    ),
+    named_values(
+        "--unit", "units", metavar="QUANTITY=UNIT", help="Such as current=mA or impedance=mOhm."
+    ),
+    named_values("--column", "columns", metavar="QUANTITY=TITLE", help="Which column to read."),
+)
 reading = group(
     named_values(
         "--current", metavar="[FILE=]140A|0.5C", help="Of curves whose file gives no current."
     ),
-    click.option(
-        "--positive", metavar="charge|discharge", help="What a positive current means in the data."
-    ),
-    named_values("--unit", "units", metavar="QUANTITY=UNIT", help="Such as current=mA or time=h."),
-    named_values("--column", "columns", metavar="QUANTITY=TITLE", help="Which column to read."),
+    titles,
 )

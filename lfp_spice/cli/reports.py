@@ -12,6 +12,7 @@ from lfp_spice.battery.cell import LynchCell
 from lfp_spice.identify.fitting.datasheet import Datasheet
 from lfp_spice.identify.fitting.fit import Fit
 from lfp_spice.identify.measurement.validation import Validation, Validations
+from lfp_spice.identify.spectra.validation import SpectraValidation
 from lfp_spice.simulation.result import Result, readings_of
 from lfp_spice.studies.montecarlo.results import PERCENTILES, Sweep
 from lfp_spice.studies.verification.comparison import Comparison
@@ -103,6 +104,13 @@ def _readings(result: Result) -> list[str]:
     """The tables that only a run with a circuit has."""
     readings = readings_of(result)
     tables = []
+    if (speedup := readings.get("speedup", 1)) != 1:
+        tables.append(
+            f"The battery's clock ran {speedup:,g} times as fast, so the circuit's times stand for "
+            f"{speedup * result.time_s[-1]:,.6g} s in all.\nAh and Wh are the battery's. Ripple "
+            f"at 100 kHz looks like {1e5 / speedup:.3g} Hz to it, and meets a higher impedance."
+            "\nRead ripple from a run without --speedup."
+        )
     if waveforms := readings.get("waveforms"):
         rows = [
             (name, *(f"{value:z.6g}" for value in figures.values()))
@@ -224,6 +232,26 @@ def validate_all(validations: Validations) -> str:
     return "\n".join([*map(_notes, validations.each), "", _errors(validations.each)])
 
 
+def spectra(validation: SpectraValidation) -> str:
+    notes: dict[str, dict[str, None]] = {}
+    rows = []
+    for match in validation.each:
+        figures = match.summary()
+        notes.setdefault(Path(match.spectrum.file).name, {}).update(dict.fromkeys(figures["notes"]))
+        rows.append(
+            (
+                Path(figures["data"]).name,
+                "{soc:.0%}, {ambient_C:g} degC".format(**figures),
+                "{:.3g} to {:.5g}".format(*figures["frequency_Hz"]),
+                "{rms_percent:.2f}".format(**figures),
+                "{max_percent:.2f}".format(**figures),
+            )
+        )
+    listed = "\n".join("\n  - ".join([file, *own]) for file, own in notes.items() if own)
+    header = ("Spectrum", "At", "Hz", "RMS (%)", "Largest (%)")
+    return "\n\n".join(filter(None, [listed, table(header, rows, "<<<>>")]))
+
+
 def datasheet(sheet: Datasheet) -> str:
     def text(value: float | None, unit: str) -> str:
         scale, unit = (1e3, "mOhm") if unit == "Ohm" else (1, unit)
@@ -245,16 +273,19 @@ def datasheet(sheet: Datasheet) -> str:
 def fit(fitted: Fit) -> str:
     cell = fitted.cell
     form = "Lynch" if isinstance(cell, LynchCell) else f"Thevenin with {len(cell.rc)} RC pairs"
+    form += f" and {len(cell.fast)} fast ones" if cell.fast else ""
     account = [
         f"{cell.name}: {cell.usable_Ah:.4g} Ah usable, {cell.rated_Ah:.4g} Ah rated, {form}.",
-        f"The data covers {cell.coverage}.",
+        *([f"The data covers {cell.coverage}."] if cell.coverage else []),
         "\n  - ".join(["Measured:", *fitted.measured]),
         *(["\n  - ".join(["Assumed typical:", *fitted.assumed])] if fitted.assumed else []),
         *fitted.notes[len(fitted.doubts) :],
     ]
     notes = "\n".join(map(_notes, fitted.validations, fitted.kinds))
     doubts = [f"Doubtful: {doubt}" for doubt in fitted.doubts]
-    return "\n\n".join([*doubts, notes, _errors(fitted.validations), "\n".join(account)])
+    of_logs = [notes, _errors(fitted.validations)] if fitted.validations else []
+    of_spectra = [spectra(fitted.spectra)] if fitted.spectra else []
+    return "\n\n".join([*doubts, *of_logs, *of_spectra, "\n".join(account)])
 
 
 def sweep(result: Sweep) -> str:

@@ -3,12 +3,16 @@
 import math
 import numbers
 import re
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from lfp_spice.battery.cell import COLDEST_C, HOTTEST_C
+import numpy as np
+
+from lfp_spice.arrays import Array
+from lfp_spice.battery.cell import COLDEST_C, HOTTEST_C, MAX_INDUCTANCE_H
 from lfp_spice.errors import InputError, suggest
 
 MAX_DURATION_S = 1e9  # about 30 years
+_FREQUENCIES_HZ = (1e-9, 1e12)
 
 _SECONDS = {
     "ns": 1e-9,
@@ -18,6 +22,13 @@ _SECONDS = {
     **dict.fromkeys(["m", "min", "mins", "minute", "minutes"], 60.0),
     **dict.fromkeys(["h", "hr", "hrs", "hour", "hours"], 3600.0),
     **dict.fromkeys(["d", "day", "days"], 86400.0),
+}
+_HENRIES = {"": 1.0, "h": 1.0}
+_HENRIES |= {
+    p + h: x for p, x in zip("pnum", (1e-12, 1e-9, 1e-6, 1e-3), strict=True) for h in ("", "h")
+}
+_HERTZ = {
+    p + hz: x for p, x in (("", 1.0), ("u", 1e-6), ("k", 1e3), ("meg", 1e6)) for hz in ("", "hz")
 }
 _UNITS = {
     **{
@@ -87,6 +98,44 @@ def checked_duration_s(seconds: float, what: str) -> float:
         problem = "negative" if seconds < 0 else "out of range"
         raise InputError(f"{what} is {problem}. Give a positive time from 1 ns to 1e9 s.")
     return float(seconds)
+
+
+def parse_inductance_H(given: float | str | None) -> float | None:
+    """'200nH', '200n' or 2e-7."""
+    if given is None:
+        return None
+    value, unit = _split(str(given).strip())
+    if unit.lower() not in _HENRIES:
+        raise InputError(f"'{given}' is not an inductance. Write it as 200nH or 1uH.")
+    henries = value * _HENRIES[unit.lower()]
+    if not 0 <= henries <= MAX_INDUCTANCE_H:
+        raise InputError(
+            f"An inductance of {henries:g} H is outside 0 to {MAX_INDUCTANCE_H:g} H. Write it with "
+            "its unit, as 200nH or 1uH."
+        )
+    return henries
+
+
+def parse_frequency_Hz(text: str) -> float:
+    """The case tells '1mHz' from '1MHz'."""
+    value, unit = _split(text.strip())
+    factor = {"mHz": 1e-3, "MHz": 1e6}.get(unit) or _HERTZ.get(unit.lower())
+    if not factor:
+        raise InputError(f"the unit of '{text}' is not clear. Write mHz, Hz, kHz or MHz.")
+    return float(checked_frequencies_Hz(value * factor))
+
+
+def checked_frequencies_Hz(given: Any) -> Array:
+    try:
+        hertz = np.asarray(given).astype(float, casting="same_kind")
+    except (TypeError, ValueError):
+        raise InputError(f"Give the frequencies as numbers, in Hz, not as {given!r:.60}.") from None
+    low_Hz, high_Hz = _FREQUENCIES_HZ
+    if (outside := hertz[~((hertz >= low_Hz) & (hertz <= high_Hz))]).size:
+        raise InputError(
+            f"A frequency of {outside[0]:g} Hz is out of range. Give {low_Hz:g} to {high_Hz:g} Hz."
+        )
+    return hertz
 
 
 def checked_ambient_C(degC: float, what: str = "An ambient") -> float:

@@ -5,11 +5,15 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from lfp_spice.battery.cell import Cell, TheveninCell
+from lfp_spice.battery.pack import Pack
 from lfp_spice.battery.start import Start
 from lfp_spice.engines.extremes import Extremes
 from lfp_spice.engines.layout import Layout
 from lfp_spice.simulation.result import StepResult
+from lfp_spice.simulation.scope import EDGE_SPAN_S, Edge
 
+_ORDINARY_LEADS_H = 200e-9  # a pair of wires about 30 cm long
+_TELLING_SHARE = 0.05  # of the battery's voltage
 _ROOM_C = 25.0
 _USUAL_C = (-20.0, 60.0)  # as datasheets give it, for a cell that states no range
 _SLACK_K = 5.0  # about the gap between a laboratory and a test chamber
@@ -77,6 +81,18 @@ def about_guard(steps: Sequence[StepResult]) -> Iterator[str]:
             f"Step {ended[0].number} ({ended[0].text}) was ended by the cell's own limit: "
             f"{ended[0].detail}. To leave that to your circuit or controller, give --past-limits "
             "(past_limits=True)."
+        )
+
+
+def about_leads(pack: Pack, edge: Edge) -> Iterator[str]:
+    """For a run whose user has said nothing of the leads."""
+    spike_V = _ORDINARY_LEADS_H * edge.change_A / EDGE_SPAN_S
+    if spike_V > _TELLING_SHARE * pack.series * pack.cell.nominal_V:
+        yield (
+            f"At {edge.at_s:.4g} s the battery's current changes by {edge.change_A:.4g} A within "
+            f"{1e6 * EDGE_SPAN_S:g} us, so its leads matter: an ordinary "
+            f"{1e9 * _ORDINARY_LEADS_H:g} nH would add {spike_V:.3g} V. Give theirs with "
+            "--inductance 200nH (inductance_H), or 0 if your circuit has them."
         )
 
 

@@ -10,6 +10,7 @@ from lfp_spice.protocol.amounts import checked_duration_s
 from lfp_spice.protocol.file import Steps, parse_protocol
 from lfp_spice.protocol.step import Step
 from lfp_spice.simulation.options import Options
+from lfp_spice.simulation.schedule import finest_s
 
 MAX_POINTS = 1_000_000_000  # that a circuit's run is sure to need: many hours' work
 _MANY_POINTS = 20_000_000  # ten minutes or more
@@ -21,8 +22,11 @@ _UNPLANNED_S = 1.0  # the longest step of a run whose length is not known
 def planned(options: Options, steps: Steps | None) -> tuple[Options, Sequence[Step]]:
     """The steps to run. With none, the battery is left to the netlist's own transient."""
     circuit = options.circuit
-    if not circuit or not (steps is None or (isinstance(steps, Sequence) and not steps)):
-        return options, parse_protocol(() if steps is None else steps)
+    if not circuit:
+        plan = parse_protocol(() if steps is None else steps)
+        return for_its_rows(options, plan), plan
+    if not (steps is None or (isinstance(steps, Sequence) and not steps)):
+        return options, parse_protocol(steps)
     card, transient = circuit.netlist.transient, circuit.transient
     if not card:
         raise InputError(
@@ -39,11 +43,20 @@ def planned(options: Options, steps: Steps | None) -> tuple[Options, Sequence[St
     return options, [step]
 
 
+def for_its_rows(options: Options, plan: Sequence[Step]) -> Options:
+    """The options of a cycler's run, which need resolve nothing between its rows and calls."""
+    spans_s = [finest_s(step, options.start.pack, options.period_s) for step in set(plan)]
+    if options.controller:
+        spans_s.append(options.control_period_s)
+    return dataclasses.replace(options, finest_s=min(spans_s, default=0.0))
+
+
 def longest_step(options: Options, total_s: float) -> LongestStep:
     """`total_s` is zero if the steps are not known in advance."""
     if not options.circuit:
         return LongestStep(options.max_step_s or math.inf, is_given=True)
-    usual_s = min(total_s / _LEAST_POINTS or _UNPLANNED_S, _LONGEST_S, options.usual_step_s)
+    usual_s = min(total_s / _LEAST_POINTS or _UNPLANNED_S, options.usual_step_s)
+    usual_s = min(usual_s, _LONGEST_S / options.start.speedup)
     given_s = options.max_step_s or options.circuit.transient.longest_step_s
     return LongestStep(given_s or usual_s, is_given=bool(given_s))
 

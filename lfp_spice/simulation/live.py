@@ -16,7 +16,7 @@ from lfp_spice.simulation.limits import Guard
 from lfp_spice.simulation.options import Options, Progress
 from lfp_spice.simulation.result import Result
 from lfp_spice.simulation.session import Session
-from lfp_spice.simulation.start import make_start
+from lfp_spice.simulation.start import in_circuit, make_start
 from lfp_spice.spice.circuit.attachment import attach
 
 _NOT_SETTINGS = {name.lower() for name in (*LOADS, "end_step")}
@@ -47,14 +47,19 @@ class Simulation:
         load_at: str | Sequence[str] | None = None,
         state_pins: bool = False,
         uic: bool = False,
+        inductance_H: float | str | None = None,
+        speedup: float = 1.0,
         controller: Controller | PathLike | None = None,
         control_period_s: float = 1.0,
         max_step_s: float | None = None,
         save_deck: PathLike | None = None,
         progress: Progress | None = None,
     ) -> None:
+        start = make_start(
+            battery, soc, ambient_C, hysteresis, temperature_C, soh, resistance_scale
+        )
         options = Options(
-            make_start(battery, soc, ambient_C, hysteresis, temperature_C, soh, resistance_scale),
+            in_circuit(start, bool(circuit), inductance_H, speedup),
             engine,
             Guard.of(limits, past_limits),
             period_s=period_s,

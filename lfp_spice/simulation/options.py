@@ -38,6 +38,7 @@ class Options:
     rows: RowPlan | None = None  # in place of the usual times
     saved_from_s: float = 0.0  # earlier rows are left out
     usual_step_s: float = math.inf  # a bound on the longest step that we would choose
+    finest_s: float = 0.0  # the run shows nothing briefer, so much faster pairs count as settled
     advises: bool = False  # the user chose the engine, and could choose the other
 
     def __post_init__(self) -> None:

@@ -62,6 +62,7 @@ class Readings(NamedTuple):
 
     waveforms: dict[str, Waveform]
     meas: dict[str, float | None]
+    speedup: float
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -156,7 +157,8 @@ def readings_of(result: Result) -> dict[str, Any]:
     if result._readings is None:
         return {}
     waveforms = {name: each._asdict() for name, each in result._readings.waveforms.items()}
-    return {"waveforms": waveforms, "meas": dict(result._readings.meas)}
+    meas = dict(result._readings.meas)
+    return {"waveforms": waveforms, "meas": meas, "speedup": result._readings.speedup}
 
 
 def saved_from(result: Result, start_s: float) -> Result:

@@ -194,6 +194,8 @@ class Runner:
         return None if curtailer.cut_back(self.reached_s, ending.reason) else ending
 
     def _advance(self, order: Order) -> Leg:
+        if self.scope and order.load:
+            self.scope.note_cycler_edge(self.step_start_s + self.reached_s)
         for leg in self.engine.advance(order):
             self.now = leg.now
             self.recorder.add(self._saved(leg))

@@ -16,6 +16,7 @@ from lfp_spice.protocol.step import Mode, Step
 MAX_ROWS = 10_000_000
 MAX_CELL_ROWS = 50_000_000  # rows times cells, where each cell's traces are kept
 _LEAST_ROWS = 10  # of a short step
+_CLOSE_SHARE = 0.1  # of a profile's rows may be closer than usual: loggers add one at each change
 _PATIENCE_S = 10 * 86400.0
 
 
@@ -45,6 +46,14 @@ def soc_swing(step: Step, pack: Pack) -> float:
 def horizon_s(step: Step, pack: Pack) -> float:
     """The step's duration, or the time after which it counts as never ending."""
     return step.duration_s or min(max(_PATIENCE_S, 3 * expected_s(step, pack)), MAX_DURATION_S)
+
+
+def finest_s(step: Step, pack: Pack, period_s: float | None) -> float:
+    """The usual time from one of the step's rows to the next, or less."""
+    spans_s = [1.0, expected_s(step, pack) / _LEAST_ROWS, step.period_s or period_s or math.inf]
+    if step.profile and (gaps_s := np.diff(step.profile.time_s)).any():
+        spans_s.append(float(np.quantile(gaps_s[gaps_s > 0], _CLOSE_SHARE)))
+    return min(spans_s)
 
 
 class Schedule:

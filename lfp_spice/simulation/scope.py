@@ -4,6 +4,7 @@ import itertools
 import tempfile
 import weakref
 from collections.abc import Iterator, Mapping
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,6 +21,15 @@ _IN_MEMORY_BYTES = 20_000_000  # of the points that .meas needs; more go to a te
 # Rows that follow less of a waveform's rise and fall alias it. Two in a sine's period follow 0.64.
 _FOLLOWED_SHARE = 0.7
 _VISIBLE_SHARE, _VISIBLE_FLOOR = 1e-3, 1e-6  # a smaller swing is no waveform
+EDGE_SPAN_S = 1e-6  # about as fast as a large current is switched. Ideal parts would be faster
+_AFTER_THE_CYCLER = 3  # such spans, in which a change of current is its doing
+
+
+class Edge(NamedTuple):
+    """How much the circuit changed the battery's current within `EDGE_SPAN_S`."""
+
+    change_A: float
+    at_s: float
 
 
 class Scope:
@@ -36,6 +46,9 @@ class Scope:
         self._names = ["current_A", "voltage_V", *readout.probes]
         self._waiting: list[Array] = []
         self._waiting_values = 0
+        self.steepest = Edge(0.0, 0.0)
+        self._cycler_edges_s: list[float] = []
+        self._recent: Array = np.empty((0, 2))  # the last times and currents that were taken in
         self._first_s: float | None = None
         self._last: Array | None = None
         width = len(self._columns) - 1
@@ -53,6 +66,9 @@ class Scope:
         self._waiting_values += points.size
         if self._waiting_values > _BATCH_VALUES:
             self._take_in()
+
+    def note_cycler_edge(self, time_s: float) -> None:
+        self._cycler_edges_s.append(time_s)
 
     def waveforms(self) -> dict[str, Waveform]:
         self._take_in()
@@ -98,6 +114,7 @@ class Scope:
         points = since(self._from_s, points)
         if not len(points):
             return
+        self._find_steepest(points[:, :2])
         if self._readout.measures:
             with explaining("The temporary file for .meas"):
                 self._spool.seek(0, 2)
@@ -112,6 +129,18 @@ class Scope:
         self._travel += np.abs(np.diff(values, axis=0)).sum(axis=0)
         np.minimum(self._low, values.min(axis=0), out=self._low)
         np.maximum(self._high, values.max(axis=0), out=self._high)
+
+    def _find_steepest(self, points: Array) -> None:
+        points = np.concatenate([self._recent, points])
+        time_s, current_A = points.T
+        change_A = np.abs(current_A - np.interp(time_s - EDGE_SPAN_S, time_s, current_A))
+        edges_s = np.array([-np.inf, *self._cycler_edges_s])
+        since_s = time_s - edges_s[edges_s.searchsorted(time_s, side="right") - 1]
+        change_A[since_s < _AFTER_THE_CYCLER * EDGE_SPAN_S] = 0
+        row = change_A.argmax()
+        self.steepest = max(self.steepest, Edge(float(change_A[row]), float(time_s[row])))
+        self._recent = since(time_s[-1] - EDGE_SPAN_S, points)
+        del self._cycler_edges_s[: max(edges_s.searchsorted(self._recent[0, 0]) - 2, 0)]
 
     def _pieces(self) -> Iterator[Array]:
         """The time and the signals. Each piece repeats the last point of the one before."""

@@ -61,7 +61,7 @@ class Session:
         engine: Engine
         signals: list[str] = []
         if name == "reference":
-            engine = ReferenceEngine(start)
+            engine = ReferenceEngine(start.seen_every(options.finest_s))
         else:
             engine = self._started_ngspice(plan, circuit, is_read)
             if circuit:
@@ -82,7 +82,8 @@ class Session:
     ) -> NgspiceEngine:
         options = self._options
         longest = clock.longest_step(options, self._schedule.total_s)
-        engine = NgspiceEngine(options.start, plan, circuit, longest, is_read)
+        start = options.start.seen_every(options.finest_s)
+        engine = NgspiceEngine(start, plan, circuit, longest, is_read)
         if options.save_deck:
             write_text(options.save_deck, engine.deck.text)
         engine.start()
@@ -255,7 +256,10 @@ class Session:
         notes += self._runner.recorder.about_thinning()
         if self._has_period:
             notes += scope.about_aliasing(result.columns())
-        readings = Readings(scope.waveforms(), measured)
+        start = self._options.start
+        if start.leads_H is None:
+            notes += cautions.about_leads(self._pack, scope.steepest)
+        readings = Readings(scope.waveforms(), measured, start.speedup)
         return replace(result, _readings=readings, warnings=(*result.warnings, *notes))
 
     def _failure(self, error: BaseException) -> BaseException:

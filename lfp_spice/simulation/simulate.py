@@ -9,14 +9,14 @@ from lfp_spice.engines.row_times import RowTimes
 from lfp_spice.files.text import PathLike
 from lfp_spice.protocol.file import Steps, parse_protocol
 from lfp_spice.protocol.step import Profile, Step
-from lfp_spice.simulation.clock import planned
+from lfp_spice.simulation.clock import for_its_rows, planned
 from lfp_spice.simulation.control import Controller
 from lfp_spice.simulation.limits import Guard
 from lfp_spice.simulation.live import Simulation
 from lfp_spice.simulation.options import Options, Progress
 from lfp_spice.simulation.result import Result
 from lfp_spice.simulation.session import Session
-from lfp_spice.simulation.start import make_start
+from lfp_spice.simulation.start import in_circuit, make_start
 from lfp_spice.spice.circuit.attachment import attach
 
 
@@ -42,6 +42,8 @@ def simulate(
     load_at: str | Sequence[str] | None = None,
     state_pins: bool = False,
     uic: bool = False,
+    inductance_H: float | str | None = None,
+    speedup: float = 1.0,
     controller: Controller | PathLike | None = None,
     control_period_s: float = 1.0,
     max_step_s: float | None = None,
@@ -54,8 +56,9 @@ def simulate(
     The arguments are those of `lfp-spice run`; `docs/python.md` describes them.
     Raises `InputError` for bad input and `SimulationError` if the run cannot finish.
     """
+    start = make_start(battery, soc, ambient_C, hysteresis, temperature_C, soh, resistance_scale)
     options = Options(
-        make_start(battery, soc, ambient_C, hysteresis, temperature_C, soh, resistance_scale),
+        in_circuit(start, bool(circuit), inductance_H, speedup),
         engine,
         Guard.of(limits, past_limits),
         period_s=period_s,
@@ -81,7 +84,9 @@ def run(options: Options, steps: Steps) -> Result:
         return session.result()
 
 
-def replay(start: Start, records: Sequence[tuple[str, Profile]], per_cell: bool = False) -> Result:
+def replay(
+    start: Start, records: Sequence[tuple[str, Profile]], is_of_circuit: bool = False
+) -> Result:
     """Drive the reference solver with recorded currents, come what may, with a row for each."""
 
     def own_rows(step: Step) -> tuple[RowTimes, Array]:
@@ -89,4 +94,5 @@ def replay(start: Start, records: Sequence[tuple[str, Profile]], per_cell: bool 
         return RowTimes(listed_s=step.profile.knots_s), step.profile.time_s
 
     steps = [Step(text, profile=p, duration_s=float(p.time_s[-1])) for text, p in records]
-    return run(Options(start, "reference", Guard.NONE, per_cell=per_cell, rows=own_rows), steps)
+    options = Options(start, "reference", Guard.NONE, per_cell=is_of_circuit, rows=own_rows)
+    return run(options if is_of_circuit else for_its_rows(options, steps), steps)

@@ -11,8 +11,14 @@ from lfp_spice.battery.start import Start
 from lfp_spice.engines.reference.instant import HYSTERESIS, TEMPERATURE_C
 from lfp_spice.engines.reference.model import Model
 from lfp_spice.errors import InputError, warn
-from lfp_spice.protocol.amounts import checked_ambient_C, parse_amount, parse_soc
+from lfp_spice.protocol.amounts import (
+    checked_ambient_C,
+    parse_amount,
+    parse_inductance_H,
+    parse_soc,
+)
 
+MAX_SPEEDUP = 1e7  # a year in three seconds
 _METER_V = 0.003  # for each cell: a good multimeter's error
 _WIDE_SOC = 0.05
 _SOC = np.linspace(0, 1, 2001)
@@ -40,6 +46,22 @@ def make_start(
     start = Start(pack, 1.0, checked_ambient_C(ambient_C), float(hysteresis), temperature_C)
     is_voltage = str(soc).strip().lower().endswith("v")
     return replace(start, soc=_soc_at_rest(start, str(soc)) if is_voltage else parse_soc(soc))
+
+
+def in_circuit(
+    start: Start, has_circuit: bool, inductance_H: float | str | None, speedup: float
+) -> Start:
+    """With the leads and the clock that a circuit gives it."""
+    leads_H = parse_inductance_H(inductance_H)
+    if not isinstance(speedup, int | float | np.number) or not 1 <= speedup <= MAX_SPEEDUP:
+        raise InputError(f"A speedup of {speedup!r} is out of range. Give 1 to {MAX_SPEEDUP:g}.")
+    if has_circuit:
+        return replace(start, leads_H=leads_H, speedup=float(speedup))
+    if speedup != 1:
+        raise InputError("--speedup is for a circuit. Give --circuit too.")
+    if leads_H:
+        warn("--inductance has no effect without a --circuit: the cycler is behind the leads.")
+    return start
 
 
 def _worn(pack: Pack, soh: float | str, resistance_scale: float) -> Pack:

@@ -1,6 +1,5 @@
 """The whole deck for the ngspice engine, and the names of the vectors to read from it."""
 
-import math
 from collections.abc import Sequence
 from itertools import pairwise
 from typing import NamedTuple
@@ -67,6 +66,8 @@ def build_deck(start: Start, needs: Needs, circuit: Circuit | None, max_step_s: 
     load = circuit.load if circuit else None
     pos = f"{p}pos" if replaces else "pos"
     neg = f"{p}neg" if replaces and replaces.minus != "0" else "0"
+    inductance = start.inductance if circuit else None
+    inside = f"{p}inside" if inductance else pos
     library = Library(
         pack,
         f"{p}battery",
@@ -98,7 +99,9 @@ def build_deck(start: Start, needs: Needs, circuit: Circuit | None, max_step_s: 
         circuit=circuit,
         pos=pos,
         neg=neg,
-        cycler=load or replaces or (pos, neg),
+        inside=inside,
+        inductance=inductance,
+        cycler=load or (replaces if replaces and not inductance else (inside, neg)),
         compliance=_compliance(pack) if load else None,
         modes=modes,
         has_modes=has_modes,
@@ -116,7 +119,7 @@ def build_deck(start: Start, needs: Needs, circuit: Circuit | None, max_step_s: 
         max_step_s=ODD * (max_step_s if circuit else 1e-4),
     )
     lines = text.splitlines()
-    columns = _columns(library, outer, p, f"{p}top" if circuit else pos)
+    columns = _columns(library, outer, p, f"{p}top" if circuit and not inductance else pos)
     sources = {Mode(mode): f"{'v' if has_modes else 'i'}{p}{mode}" for mode in modes}
     deck = Deck([*lines, ".end"], p, columns, sources, trip_ohm, len(lines) + 1, start.cells_C)
     if not circuit:
@@ -164,9 +167,12 @@ def _options(pack: Pack, has_circuit: bool, has_modes: bool) -> dict[str, float]
 
 def _inner_nodes(cell: Cell) -> list[str]:
     """The polarisation, and each saturating pair: it hides its error until it passes zero."""
-    pairs = cell.rc if isinstance(cell, TheveninCell) else ()
-    saturating = [f"v{k}" for k, pair in enumerate(pairs, 1) if pair.saturation_V]
-    return ["p", *saturating] if cell.fastest_s < math.inf else []
+    if not isinstance(cell, TheveninCell):
+        return ["p"]
+    has_polarisation = bool(cell.rc or cell.lags or (cell.knees and cell.knees.resistances))
+    saturating = [f"v{k}" for k, pair in enumerate(cell.rc, 1) if pair.saturation_V]
+    fast = [f"fast{k + 1}" for k in range(len(cell.fast))]
+    return ["p"] * has_polarisation + saturating + fast
 
 
 def _insides(library: Library, p: str) -> list[str]:

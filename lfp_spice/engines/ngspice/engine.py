@@ -54,6 +54,7 @@ class NgspiceEngine:
             longest.is_given,
             has_circuit=bool(circuit),
             report_nodes=controlled,
+            speedup=start.speedup,
             folder=str(circuit.path.absolute().parent) if circuit else "",
         )
         self.longest_step_s = longest.seconds  # until the circuit's own sources are known

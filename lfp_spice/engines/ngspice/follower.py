@@ -22,6 +22,7 @@ from lfp_spice.engines.row_times import RowTimes
 
 _GLANCE_S = 1e-3  # between looks at most. No cell's state moves much in this
 _GLANCE_POINTS = 1000
+_LEAST_GLANCE_STEPS = 200  # on a faster clock, or else the looks would cost more than the steps
 _THRESHOLD_V = 0.003  # a switch may trip a step early, so a cell moves no more than this in one
 _APPROACH = 0.7  # of the time to a limit that a step covers, as a point cannot be taken back
 _SPIKE_S = 1e-7  # a limit that is passed for less ends nothing: a switch's edge does that
@@ -61,6 +62,9 @@ class Follower(Stepper):
         self._before = self._row  # the point before it
         self._unsent = [self._row[None]]
         self._unsent_count = 0
+        self._glance_s = max(
+            _GLANCE_S / job.speedup, min(_GLANCE_S, _LEAST_GLANCE_STEPS * timing.longest_s)
+        )
         self._held_steps = 0
         self._clear_s: float | None = None  # while a limit is met: the last time that none was
 
@@ -159,7 +163,7 @@ class Follower(Stepper):
         near_s = self._near_s(end_s)
         window = self._watch.window(self._row)
         longest_s = min(self._timing.longest_s, horizon_s := self._horizon_s())
-        look_s = self._time_s + min(horizon_s, _GLANCE_S)
+        look_s = self._time_s + min(horizon_s, self._glance_s)
         follows = len(inputs.knots_s) > 1
         may_fold = self._may_fold()
         time_s = mark_s = self._time_s
@@ -205,7 +209,7 @@ class Follower(Stepper):
         row, before = self._row, self._before
         last_s = row.item(TIME) - before.item(TIME)
         moved_V = abs(row.item(VOLTAGE) - before.item(VOLTAGE)) / self._job.pack.series
-        horizon_s = max(_THRESHOLD_V * last_s / moved_V, _GLANCE_S) if moved_V else math.inf
+        horizon_s = max(_THRESHOLD_V * last_s / moved_V, self._glance_s) if moved_V else math.inf
         least_s = _LEAST_APPROACH * self._job.max_step_s
         for margin, was in zip(self._watch.margins(row), self._watch.margins(before), strict=True):
             if was > margin:
@@ -227,8 +231,8 @@ class Follower(Stepper):
         self._unseen_s.clear()
         rows[:, SOC] = rows[:, self._layout.soc] @ self._layout.soc_weights
         charge_Ah, energy_Wh = moved(rows[:-1], rows[1:])
-        rows[1:, CHARGE] = rows[0, CHARGE] + charge_Ah.cumsum()
-        rows[1:, ENERGY] = rows[0, ENERGY] + energy_Wh.cumsum()
+        rows[1:, CHARGE] = rows[0, CHARGE] + self._job.speedup * charge_Ah.cumsum()
+        rows[1:, ENERGY] = rows[0, ENERGY] + self._job.speedup * energy_Wh.cumsum()
         return rows[1:]
 
     def _keep(self, rows: Array) -> None:

@@ -17,6 +17,7 @@ class Job(NamedTuple):
     is_step_given: bool  # by the user or the netlist, and not by our default
     has_circuit: bool
     report_nodes: bool  # a controller may read any node
+    speedup: float
     folder: str = ""  # where a code model finds the files that it reads
 
 

@@ -156,7 +156,7 @@ class Pair(Part):
     ) -> None:
         self.ohm = ohm
         self.farads = farads
-        self._saturation_V = saturation_V
+        self.saturation_V = saturation_V
         self._asinh = maths.asinh
         self.own_V = Given(name)
         self.volts = self.drop_V
@@ -165,9 +165,9 @@ class Pair(Part):
 
     def drop_V(self, at: Instant) -> Value:
         """Negative in discharge."""
-        if not self._saturation_V:
+        if not self.saturation_V:
             return -at[self.own_V]
-        knee_V = at[self._saturation_V]
+        knee_V = at[self.saturation_V]
         return -knee_V * self._asinh(at[self.own_V] / knee_V)
 
     def _lost_W(self, at: Instant) -> Value:

@@ -9,7 +9,13 @@ from lfp_spice.battery.cell import (
     Knees,
     TheveninCell,
 )
-from lfp_spice.engines.reference.instant import HYSTERESIS, RESISTANCE_SCALE, Instant, Quantity
+from lfp_spice.engines.reference.instant import (
+    HYSTERESIS,
+    RESISTANCE_SCALE,
+    Instant,
+    Quantity,
+    total,
+)
 from lfp_spice.engines.reference.knees import Knee, Lag, MeanCurrent, surface_soc
 from lfp_spice.engines.reference.maths import Value
 from lfp_spice.engines.reference.parameters import Parameters
@@ -35,12 +41,25 @@ def thevenin_parts(cell: TheveninCell, read: Parameters, drains: bool) -> list[P
         parts.append(mean)
         for end, knee in knees.resistances.items():
             parts.append(Knee(end, knee, read, mean.amps, surface, rc_cold))
+    return parts + _series_resistance(cell, read, r0_cold)
+
+
+def _series_resistance(cell: TheveninCell, read: Parameters, cold: Quantity) -> list[Part]:
+    """R0: its fast pairs, and what they leave of it."""
     r0_ohm = read("r0_ohm")
-    resistor = Resistor(
-        lambda at: at[r0_ohm] * at[RESISTANCE_SCALE] * at[r0_cold],
-        follows_current=len(cell.r0_ohm.current_A) > 1,
-    )
-    return [*parts, resistor]
+
+    def whole_ohm(at: Instant) -> Value:
+        return at[r0_ohm] * at[RESISTANCE_SCALE] * at[cold]
+
+    if not cell.fast:
+        return [Resistor(whole_ohm, follows_current=len(cell.r0_ohm.current_A) > 1)]
+    pairs = []
+    for k in range(len(cell.fast)):
+        ohm = _product(read(f"fast[{k}].share"), whole_ohm)
+        farads = _quotient(read(f"fast[{k}].tau_s"), ohm)
+        pairs.append(Pair(f"fast pair {k + 1}", ohm, farads, None, read.maths))
+    pairs_ohm = total(pair.ohm for pair in pairs)
+    return [*pairs, Resistor(lambda at: at[whole_ohm] - at[pairs_ohm], follows_current=False)]
 
 
 def _temperature_factors(cell: TheveninCell, read: Parameters) -> list[Quantity]:
@@ -93,9 +112,11 @@ def _pair(cell: TheveninCell, k: int, read: Parameters, factor: Quantity) -> Pai
     else:
         farads = read(f"rc[{k}].c_F")
     saturation_V = read(f"rc[{k}].saturation_V") if pair.saturation_V else None
-    return Pair(
-        f"pair {k + 1}", lambda at: at[r_ohm] * at[factor], farads, saturation_V, read.maths
-    )
+    return Pair(f"pair {k + 1}", _product(r_ohm, factor), farads, saturation_V, read.maths)
+
+
+def _product(first: Quantity, second: Quantity) -> Quantity:
+    return lambda at: at[first] * at[second]
 
 
 def _quotient(above: Quantity, below: Quantity) -> Quantity:

@@ -122,7 +122,7 @@ def cell_fields(form: priors.Form, c: Constants, limits_V: tuple[float, float]) 
         RCPair(
             r_ohm=_curve(priors.OHM_SOC, np.exp(c[f"pair {k}"])),
             tau_s=Curve(values=rounded(np.exp(c[f"tau {k}"]))[0]),
-            saturation_V=saturation_V if k == form.pairs - 1 else None,
+            saturation_V=saturation_V if form.saturates(k) else None,
         )
         for k in range(form.pairs)
     ]

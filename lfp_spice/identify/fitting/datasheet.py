@@ -10,7 +10,7 @@ from msgspec.structs import astuple, replace
 
 from lfp_spice.arrays import rounded
 from lfp_spice.battery import typical
-from lfp_spice.battery.cell import Arrhenius, TheveninCell, checked_name
+from lfp_spice.battery.cell import Arrhenius, RCPair, TheveninCell, checked_name
 from lfp_spice.battery.curve import Curve
 from lfp_spice.errors import InputError, warn
 from lfp_spice.files.text import PathLike
@@ -116,7 +116,7 @@ def datasheet_cell(
         cell = replace(cell, thermal=typical.typical_thermal(mass_kg))
         given.append(f"{mass_kg:g} kg")
     if ac_ohm := _checked("AC resistance", ac_ohm, "Ohm", ohms, "Write 0.25 mOhm as 0.25e-3"):
-        cell = replace(cell, r0_ohm=Curve(values=ac_ohm))
+        cell = _with_ac_ohm(cell, ac_ohm)
         given.append(f"{1e3 * ac_ohm:g} mOhm AC")
     if dc_ohm := _checked("DC resistance", dc_ohm, "Ohm", ohms, "Write 0.4 mOhm as 0.4e-3"):
         cell = _with_dc_ohm(cell, dc_ohm, dc_pulse_s, is_r0_given=bool(ac_ohm))
@@ -172,14 +172,21 @@ def _pulse_ohm(cell: TheveninCell, pulse_s: float) -> float:
     return float(volts[0] - volts[-1]) / cell.rated_Ah
 
 
+def _with_ac_ohm(cell: TheveninCell, ac_ohm: float) -> TheveninCell:
+    """Measured spectra have much the same shape, so what small signals meet goes with it."""
+    factor = ac_ohm / cell.least_ohm
+    pairs = tuple(replace(pair, r_ohm=_scaled(pair.r_ohm, factor)) for pair in cell.rc)
+    return replace(cell, r0_ohm=Curve(values=ac_ohm), rc=pairs)
+
+
 def _with_dc_ohm(
     cell: TheveninCell, dc_ohm: float, pulse_s: float, is_r0_given: bool
 ) -> TheveninCell:
     def trial(factor: float) -> TheveninCell:
-        if factor < 1:
+        if factor <= 1:
             return _better(cell, factor, is_r0_given)
         if is_r0_given:
-            return _with_fastest_pair(cell, factor)
+            return _with_linear_pair(cell, factor)
         return replace(cell, r0_ohm=_scaled(cell.r0_ohm, factor))
 
     low, high = 1e-3, 1e3
@@ -201,7 +208,11 @@ def _scaled(ohm: Curve, factor: float) -> Curve:
 def _better(cell: TheveninCell, factor: float, is_r0_given: bool) -> TheveninCell:
     """A cell that is better than typical has less of every resistance that is not given."""
     assert cell.knees
-    pairs = tuple(replace(pair, r_ohm=_scaled(pair.r_ohm, factor)) for pair in cell.rc)
+    saturation_V = rounded(factor * typical.SATURATION_V, 6)[0]
+    pairs = tuple(
+        replace(pair, r_ohm=_scaled(pair.r_ohm, factor), saturation_V=saturation_V)
+        for pair in cell.rc
+    )
     knees = {
         end: replace(knee, r_ohm=rounded(factor * knee.r_ohm, 6)[0])
         for end, knee in cell.knees.resistances.items()
@@ -210,21 +221,21 @@ def _better(cell: TheveninCell, factor: float, is_r0_given: bool) -> TheveninCel
     return replace(cell, r0_ohm=r0_ohm, rc=pairs, knees=replace(cell.knees, **knees))
 
 
-def _with_fastest_pair(cell: TheveninCell, factor: float) -> TheveninCell:
+def _with_linear_pair(cell: TheveninCell, factor: float) -> TheveninCell:
     """Worse cells differ in their fast resistance, which grows in the cold only as R0 does.
 
     The pairs share one law, so it moves towards R0's by the share that the excess has in them.
     """
-    fastest, *others = cell.rc
     laws = cell.temperature_factor
     assert laws and laws.r0 and laws.rc
-    excess_ohm_Ah = (factor - 1) * typical.PAIRS[0][1]
+    excess_ohm_Ah = (factor - 1) * typical.R0_OHM_AH
+    excess_ohm = Curve.constant(excess_ohm_Ah / cell.rated_Ah, 6)
     share = excess_ohm_Ah / (excess_ohm_Ah + _LASTING_OHM_AH)
     ends = [astuple(laws.rc), astuple(laws.r0)]
     activation, floor = rounded(np.average(ends, axis=0, weights=[1 - share, share]))
     return replace(
         cell,
-        rc=(replace(fastest, r_ohm=_scaled(fastest.r_ohm, factor)), *others),
+        rc=(RCPair(r_ohm=excess_ohm, tau_s=cell.rc[0].tau_s), *cell.rc),
         temperature_factor=replace(
             laws, rc=Arrhenius(activation_J_per_mol=activation, floor=floor)
         ),

@@ -2,10 +2,10 @@
 
 import math
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import msgspec
 import numpy as np
@@ -18,19 +18,25 @@ from lfp_spice.battery.pack_file import load_pack
 from lfp_spice.errors import InputError, suggest, warn
 from lfp_spice.files.text import PathLike
 from lfp_spice.identify.fitting import verdict
-from lfp_spice.identify.fitting.account import account, gaps
+from lfp_spice.identify.fitting.account import Account, account, gaps
 from lfp_spice.identify.fitting.first_look import first_look
-from lfp_spice.identify.fitting.inputs import Current, Data, for_each, of_one_cell, read_all
+from lfp_spice.identify.fitting.inputs import Current, Data, Inputs, for_each, of_one_cell, read_all
+from lfp_spice.identify.fitting.priors import Guide
 from lfp_spice.identify.fitting.survey import Survey, Test
 from lfp_spice.identify.measurement.reader import Measurement
 from lfp_spice.identify.measurement.strays import without_strays
-from lfp_spice.identify.measurement.validation import Validation, Validations, validate
+from lfp_spice.identify.measurement.validation import Validation, Validations, replayed
+from lfp_spice.identify.spectra.reader import Spectrum
+from lfp_spice.identify.spectra.validation import SpectraValidation, against_spectra
 from lfp_spice.protocol.amounts import checked_ambient_C, parse_soc
 from lfp_spice.simulation.options import Progress
 
 METHODS, MODELS = ("least-squares", "relaxation"), ("thevenin", "lynch")
 MAX_RC_PAIRS = 6
 _STAND_IN = "100Ah"  # a pack's wiring does not depend on its cell
+_FITTING = 0.8  # of the time; the rest goes on replaying the tests
+
+_Place = tuple[float | str | None, float | None]  # a test's SOC and ambient, if they were stated
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +48,7 @@ class Fit:
     measured: tuple[str, ...] = ()  # the parts of the cell that the data showed
     assumed: tuple[str, ...] = ()  # and those that it could not
     doubts: tuple[str, ...] = ()  # why the cell may be wrong; they are the first of the notes too
+    spectra: SpectraValidation | None = None  # the cell against any spectra among its inputs
 
     def save(self, path: PathLike) -> None:
         save_cell(self.cell, path)
@@ -57,11 +64,33 @@ class Fit:
             "measured": list(self.measured),
             "assumed": list(self.assumed),
             "notes": list(self.notes),
+            "spectra": self.spectra.summary()["spectra"] if self.spectra else [],
         }
 
     def plot(self, path: PathLike | None = None) -> Any:
-        """Draw each input with the model and the residual, and return the matplotlib figure."""
+        """Draw each input with the model, and return the matplotlib figure.
+
+        Beside logs, any spectra get a figure of their own, saved as NAME_spectra.
+        """
+        if self.spectra and not self.validations:
+            return self.spectra.plot(path)
+        if self.spectra and path is not None:
+            self.spectra.plot(Path(path).with_stem(f"{Path(path).stem}_spectra"))
         return Validations(self.validations).plot(path)
+
+
+class _Request(NamedTuple):
+    """The arguments of `fit`, once they are checked."""
+
+    name: str
+    method: str
+    model: str
+    parts: tuple[int | None, bool | None, bool | None]  # pairs, hysteresis and knees
+    capacity_Ah: float | None
+    rated_Ah: float | None
+    pack: PathLike | None
+    windows_s: tuple[float, float]
+    report: Progress
 
 
 def fit(
@@ -83,7 +112,7 @@ def fit(
     t3_s: float = 600.0,
     progress: Progress | None = None,
 ) -> Fit:
-    """Fit a cell to one test or several. What is left as None comes from the data.
+    """Fit a cell to logs, curves and impedance spectra. What is left as None comes from the data.
 
     `soc`, `ambient_C` and `current` are one value for all tests, or a dict by file name. With
     `pack`, a size or a pack file, the data is the whole battery's and the capacities one cell's.
@@ -96,47 +125,84 @@ def fit(
         if value is not None and not 0 < value < math.inf:
             raise InputError(f"The {key} is {value} Ah. Give a positive number.")
     checked_name(name)
-    measurements = read_tests(data, current, rated_Ah or capacity_Ah, pack)
-    if pack is not None:
-        measurements = of_one_cell(measurements, load_pack(_STAND_IN, pack))
-    cleaned = [without_strays(each) for each in measurements]
-    measurements = [each.data for each in cleaned]
-    socs: list[float | str | None] = for_each(measurements, soc)
-    ambients_C = for_each(measurements, ambient_C)
-    tests = [
-        Test(d, checked_ambient_C(d.ambient(C)[0]), None if start is None else parse_soc(start))
-        for d, start, C in zip(measurements, socs, ambients_C, strict=True)
-    ]
-    found = first_look(tests, capacity_Ah, rated_Ah)
-    verdict.require_rated_size(found, rated_Ah or capacity_Ah)
-    notes = [*_not_one_cell(found, pack, model), *found.notes]
-    common = partial(_common_fields, name, method, rated_Ah or capacity_Ah)
-    report = progress or (lambda fraction, words: None)
+    inputs = read_tests(data, current, rated_Ah or capacity_Ah, pack)
+    if inputs.spectra and (model != "thevenin" or method != METHODS[0] or rc_pairs is not None):
+        raise InputError(
+            "Spectra give a Thevenin cell, with as many pairs as they need. Drop --model, --method "
+            "and --rc-pairs, or the spectra."
+        )
+    request = _Request(
+        name=name,
+        method=method,
+        model=model,
+        parts=(rc_pairs, hysteresis, knees),
+        capacity_Ah=capacity_Ah,
+        rated_Ah=rated_Ah,
+        pack=pack,
+        windows_s=(t2_s, t3_s),
+        report=progress or (lambda fraction, words: None),
+    )
+    everything: list[Measurement | Spectrum] = [*inputs.logs, *inputs.spectra]
+    socs: list[float | str | None] = for_each(everything, soc)
+    places = list(zip(socs, for_each(everything, ambient_C), strict=True))
+    count = len(inputs.logs)
+    spectra = [each.placed(*at) for each, at in zip(inputs.spectra, places[count:], strict=True)]
+    if not spectra:
+        return _fit_logs(request, inputs.logs, places, spectra)
+    return _fit_with_spectra(request, inputs.logs, places[:count], spectra)
 
-    # These load scipy, which takes longer than a whole simulation.
-    from lfp_spice.identify.fitting.lynch import fit_lynch
-    from lfp_spice.identify.fitting.relaxation import fit_relaxation
-    from lfp_spice.identify.fitting.thermal import fit_thermal
-    from lfp_spice.identify.fitting.thevenin import Parts, fit_thevenin
 
-    def fitting(part: float) -> None:
-        report(0.8 * part, "fitting")
+def _fit_with_spectra(
+    request: _Request, logs: list[Measurement], places: list[_Place], spectra: list[Spectrum]
+) -> Fit:
+    from lfp_spice.identify.fitting import spectral  # which loads scipy
 
-    cell: Cell
-    if method == "relaxation":
-        fields = common(found) | fit_relaxation(found, t2_s, t3_s)
-        cell = TheveninCell(capacity_Ah=Curve.constant(found.capacity_Ah, 6), **fields)
-        node = fit_thermal(cell, tests, [found.soc(test) for test in tests])
-        cell = msgspec.structs.replace(cell, thermal=node)
-    elif model == "lynch":
-        cell, found = fit_lynch(found, common, rated_Ah, fitting)
+    if request.pack is not None:
+        spectra = spectral.spectra_of_one_cell(spectra, load_pack(_STAND_IN, request.pack))
+    if logs:
+        fitted = _fit_logs(request, logs, places, spectra)
     else:
-        parts = Parts(rc_pairs, hysteresis, knees)
-        cell, found = fit_thevenin(found, common, rated_Ah, parts, fitting)
+        _, hysteresis, knees = request.parts
+        cell = spectral.typical_with(spectra, request.rated_Ah, request.capacity_Ah)
+        cell = msgspec.structs.replace(
+            cell,
+            name=request.name,
+            hysteresis=None if hysteresis is False else cell.hysteresis,
+            knees=None if knees is False else cell.knees,
+        )
+        fitted = Fit(cell, (), (), ())
+    assert isinstance(fitted.cell, TheveninCell)
+    validation = against_spectra(fitted.cell, spectra)
+    doubts = spectral.doubts(validation, bool(logs))
+    of_logs = Account(fitted.measured, fitted.assumed) if logs else None
+    return replace(
+        fitted,
+        doubts=(*doubts, *fitted.doubts),
+        notes=(*doubts, *fitted.notes, *(spectral.about_ends(validation) if logs else ())),
+        spectra=validation,
+        **spectral.account(fitted.cell, spectra, of_logs)._asdict(),
+    )
+
+
+def _fit_logs(
+    request: _Request, logs: list[Measurement], places: list[_Place], spectra: list[Spectrum]
+) -> Fit:
+    rated_Ah = request.rated_Ah
+    if request.pack is not None:
+        logs = of_one_cell(logs, load_pack(_STAND_IN, request.pack))
+    cleaned = [without_strays(each) for each in logs]
+    tests = []
+    for (data, _), (soc, stated_C) in zip(cleaned, places, strict=True):
+        ambient_C = checked_ambient_C(data.ambient(stated_C)[0])
+        tests.append(Test(data, ambient_C, None if soc is None else parse_soc(soc)))
+    found = first_look(tests, request.capacity_Ah, rated_Ah)
+    verdict.require_rated_size(found, rated_Ah or request.capacity_Ah)
+    notes = [*_not_one_cell(found, request.pack, request.model), *found.notes]
+    cell, found = _cell_of(request, found, spectra)
     validations = []
-    for done, (test, stated_C) in enumerate(zip(tests, ambients_C, strict=True)):
-        report(0.8 + 0.2 * done / len(tests), "replaying the tests")
-        validations.append(validate(cell, test.data, soc=test.stated_soc, ambient_C=stated_C))
+    for done, (test, (_, stated_C)) in enumerate(zip(tests, places, strict=True)):
+        request.report(_FITTING + (1 - _FITTING) * done / len(tests), "replaying the tests")
+        validations.append(replayed(cell, test.data, test.stated_soc, stated_C))
     kinds = tuple(test.kind(found.capacity_Ah) for test in tests)
     doubts = (
         *verdict.error_doubts(validations),
@@ -147,13 +213,43 @@ def fit(
     return Fit(cell, tuple(validations), kinds, all_notes, *account(cell, found), doubts)
 
 
+def _cell_of(request: _Request, found: Survey, spectra: list[Spectrum]) -> tuple[Cell, Survey]:
+    """The cell, and the survey on its scale of SOC."""
+    # These load scipy, which takes longer than a whole simulation.
+    from lfp_spice.identify.fitting import spectral
+    from lfp_spice.identify.fitting.lynch import fit_lynch
+    from lfp_spice.identify.fitting.relaxation import fit_relaxation
+    from lfp_spice.identify.fitting.thermal import fit_thermal
+    from lfp_spice.identify.fitting.thevenin import Parts, fit_thevenin
+
+    def fitting(part: float) -> None:
+        request.report(_FITTING * part, "fitting")
+
+    rated_Ah = request.rated_Ah
+    common = partial(_common_fields, request.name, request.method, rated_Ah or request.capacity_Ah)
+    if request.method == "relaxation":
+        fields = common(found) | fit_relaxation(found, *request.windows_s)
+        cell = TheveninCell(capacity_Ah=Curve.constant(found.capacity_Ah, 6), **fields)
+        node = fit_thermal(cell, found.tests, [found.soc(test) for test in found.tests])
+        return msgspec.structs.replace(cell, thermal=node), found
+    if request.model == "lynch":
+        return fit_lynch(found, common, rated_Ah, fitting)
+    parts = Parts(*request.parts)
+    if not spectra:
+        return fit_thevenin(found, common, rated_Ah, parts, fitting)
+    small = spectral.typical_with(spectra, found.capacity_Ah, None)
+    guide = Guide(small, spectral.slowest_shown_s(spectra))
+    cell, found = fit_thevenin(found, common, rated_Ah, parts, fitting, guide)
+    return spectral.with_fast_parts(cell, small, spectra), found
+
+
 def read_tests(
     data: Data | Iterable[Data],
     current: Current,
     cell_Ah: float | None,
     pack: PathLike | None,
     **reading: Any,
-) -> list[Measurement]:
+) -> Inputs:
     """The whole battery's, whose capacity is behind any C-rate in the files."""
     parallel = 1 if pack is None else load_pack(_STAND_IN, pack).parallel
     return read_all(data, current, cell_Ah and cell_Ah * parallel, **reading)

@@ -4,7 +4,7 @@ import os
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -13,30 +13,61 @@ from lfp_spice.errors import InputError, suggest
 from lfp_spice.files.text import PathLike
 from lfp_spice.identify.measurement.curves import read_curves
 from lfp_spice.identify.measurement.reader import Measurement
+from lfp_spice.identify.spectra.reader import SIGNS, UNIT_KEYS, Spectrum, spectra_in
+from lfp_spice.identify.spectra.table import QUANTITIES
 from lfp_spice.simulation.simulate import simulate
 
 _LATE_SHARE = 0.03  # a later first time is more likely a clock that was already running
 
 T = TypeVar("T")
-Data = Measurement | PathLike
+Data = Measurement | Spectrum | PathLike
 Current = float | str | Mapping[str, float | str] | None
+
+
+class Inputs(NamedTuple):
+    logs: list[Measurement]  # and curves
+    spectra: list[Spectrum]
 
 
 def read_all(
     data: Data | Iterable[Data], current: Current, rated_Ah: float | None, **reading: Any
-) -> list[Measurement]:
-    given = [data] if isinstance(data, Measurement | str | os.PathLike) else list(data)
-    names = [[d.name if isinstance(d, Measurement) else str(d)] for d in given]
-    currents: list[float | str | None] = _spread(names, current)
-    found: list[Measurement] = []
-    for d, own in zip(given, currents, strict=True):
-        if isinstance(d, Measurement):
-            found.append(d)
-        else:
-            found += read_curves(d, current=own, rated_Ah=rated_Ah, **reading)
-    if not found:
+) -> Inputs:
+    given = [data] if isinstance(data, Measurement | Spectrum | str | os.PathLike) else list(data)
+    if not given:
         raise InputError("There is nothing to fit. Give at least one measurement.")
-    return list(map(_from_its_start, found))
+    names = [[d.name if isinstance(d, Measurement | Spectrum) else str(d)] for d in given]
+    currents: list[float | str | None] = _spread(names, current)
+    found = Inputs([], [])
+    others = []
+    for d, own in zip(given, currents, strict=True):
+        if isinstance(d, Spectrum):
+            found.spectra.append(d)
+        elif not isinstance(d, Measurement) and (spectra := spectra_in(d, **reading)):
+            found.spectra.extend(spectra)
+        else:
+            others.append((d, own))
+    reading = _for_logs(**reading) if found.spectra else reading
+    for d, own in others:
+        if isinstance(d, Measurement):
+            found.logs.append(_from_its_start(d))
+        else:
+            logs = read_curves(d, current=own, rated_Ah=rated_Ah, **reading)
+            found.logs.extend(map(_from_its_start, logs))
+    return found
+
+
+def _for_logs(
+    positive: str | None = None,
+    units: Mapping[str, str] | None = None,
+    columns: Mapping[str, str] | None = None,
+) -> dict[str, Any]:
+    """The options that are not for spectra alone."""
+    theirs = {*UNIT_KEYS, *QUANTITIES} - {"temperature"}
+    return {
+        "positive": None if (positive or "").lower() in SIGNS else positive,
+        "units": {k: v for k, v in (units or {}).items() if k.lower() not in theirs},
+        "columns": {k: v for k, v in (columns or {}).items() if k.lower() not in theirs},
+    }
 
 
 def _from_its_start(data: Measurement) -> Measurement:
@@ -57,7 +88,9 @@ def _from_its_start(data: Measurement) -> Measurement:
     )
 
 
-def for_each(data: Sequence[Measurement], value: T | Mapping[str, T] | None) -> list[T | None]:
+def for_each(
+    data: Sequence[Measurement | Spectrum], value: T | Mapping[str, T] | None
+) -> list[T | None]:
     """Spread an option over the tests. In a dict, the key '' stands for all the others."""
     return _spread([[d.file, d.name] for d in data], value)
 
@@ -80,18 +113,23 @@ def _spread(names: list[list[str]], value: T | Mapping[str, T] | None) -> list[T
 
 def of_one_cell(measurements: Sequence[Measurement], pack: Pack) -> list[Measurement]:
     """The mean cell's share of a whole battery's logs, less the drop in any wiring."""
-    cell_ohm = _ohm(Pack(pack.cell)) * pack.series / pack.parallel
-    wiring_ohm = _ohm(pack) - cell_ohm if pack.connection_ohm or pack.busbar_ohm else 0.0
+    leads_ohm = wiring_ohm(pack)
     note = f"a log of a {pack.label} pack, shown here as its mean cell"
     return [
         replace(
             data,
             current_A=data.current_A / pack.parallel,
-            voltage_V=(data.voltage_V + wiring_ohm * data.current_A) / pack.series,
+            voltage_V=(data.voltage_V + leads_ohm * data.current_A) / pack.series,
             notes=(*data.notes, note),
         )
         for data in measurements
     ]
+
+
+def wiring_ohm(pack: Pack) -> float:
+    if not (pack.connection_ohm or pack.busbar_ohm):
+        return 0.0
+    return _ohm(pack) - _ohm(Pack(pack.cell)) * pack.series / pack.parallel
 
 
 def _ohm(pack: Pack) -> float:

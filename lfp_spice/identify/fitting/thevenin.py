@@ -12,7 +12,7 @@ from lfp_spice.battery.curve import Curve
 from lfp_spice.identify.fitting import thermal
 from lfp_spice.identify.fitting.least_squares import LeastSquares, Report
 from lfp_spice.identify.fitting.placing import at_limits, placed
-from lfp_spice.identify.fitting.priors import Form
+from lfp_spice.identify.fitting.priors import Form, Guide
 from lfp_spice.identify.fitting.survey import Survey
 
 _ROUGH_GAIN, _FINE_GAIN = 3e-3, 5e-4
@@ -32,6 +32,7 @@ def fit_thevenin(
     rated_Ah: float | None,
     parts: Parts,
     report: Report,
+    guide: Guide | None = None,
 ) -> tuple[TheveninCell, Survey]:
     """The cell, and the survey on its scale of SOC.
 
@@ -54,6 +55,8 @@ def fit_thevenin(
         has_knees=has_knees,
         has_temperatures=is_typical or survey.shows_temperature,
         at_limits=at_limits(survey, is_full_at_limit) if is_placed else (False, False),
+        guide=guide,
+        assumes_pairs=is_typical and not (guide or survey.shows_dynamics),
     )
 
     def cell_of(problem: LeastSquares) -> TheveninCell:

@@ -61,13 +61,19 @@ class Measurement:
             return self.ambient_C, "from the data"
         if self.temperature_C is not None:
             return float(np.median(self.temperature_C[:5])), "its first temperature"
-        stem = Path(self.file).stem
-        if match := re.search(r"(?i)(?:(?<![a-z\d])([-nm]))?(\d{1,2})[ _]?(?:deg|\xb0)_?c", stem):
-            is_minus = match[1] and (match[1] != "-" or stem[: match.start()][-1:] in "_ ")
-            return float(match[2]) * (-1 if is_minus else 1), "from the file's name"
-        if match := re.search(r"_([PN])(\d[05])(?:_|$)", stem):
-            return float(match[2]) * (1 if match[1] == "P" else -1), "from the file's name"
+        if (named_C := ambient_in_name_C(self.file)) is not None:
+            return named_C, "from the file's name"
         return 25.0, "assumed"
+
+
+def ambient_in_name_C(file: str) -> float | None:
+    stem = Path(file).stem
+    if match := re.search(r"(?i)(?:(?<![a-z\d])([-nm]))?(\d{1,2})[ _]?(?:deg|\xb0)_?c", stem):
+        is_minus = match[1] and (match[1] != "-" or stem[: match.start()][-1:] in "_ ")
+        return float(match[2]) * (-1 if is_minus else 1)
+    if match := re.search(r"_([PN])(\d[05])(?:_|$)", stem):
+        return float(match[2]) * (1 if match[1] == "P" else -1)
+    return None
 
 
 def read_measurement(

@@ -1,4 +1,4 @@
-"""`validate`: replay a measured current through a cell, and report the error."""
+"""A measured current replayed through a cell, and the error in its voltage."""
 
 from dataclasses import asdict, dataclass
 from functools import cached_property
@@ -9,13 +9,11 @@ import numpy as np
 
 from lfp_spice.arrays import Array, rms, running_integral
 from lfp_spice.battery.cell import Cell
-from lfp_spice.battery.cell_file import load_cell
 from lfp_spice.battery.start import Start
 from lfp_spice.engines.reference.model import ocv_V
 from lfp_spice.errors import InputError
 from lfp_spice.files.table_output import write_columns
 from lfp_spice.files.text import PathLike
-from lfp_spice.identify.measurement.curves import read_curves
 from lfp_spice.identify.measurement.prediction import Cutoff, Hold, predict
 from lfp_spice.identify.measurement.reader import Measurement
 from lfp_spice.identify.measurement.start import best_soc, start_hysteresis, surface_soc
@@ -133,23 +131,14 @@ class Validations:
         return saved(validation_figure(title, replays), path)
 
 
-def validate(
-    cell: Cell | PathLike,
-    data: Measurement | PathLike,
-    *,
-    soc: float | str | None = None,
-    ambient_C: float | None = None,
+def replayed(
+    cell: Cell,
+    data: Measurement,
+    soc: float | str | None,
+    ambient_C: float | None,
     hysteresis: float | None = None,
 ) -> Validation:
-    """Replay `data` through the cell in the reference solver, with no limits.
-
-    Unless it is given, the starting SOC is the one that fits best.
-    """
-    cell = load_cell(cell)
-    if not isinstance(data, Measurement):
-        data, *others = read_curves(data, rated_Ah=cell.rated_Ah)
-        if others:
-            raise InputError(f"{data.file} holds several curves. Validate each of read_curves().")
+    """Unless it is given, the starting SOC is the one that fits best."""
     if len(data.time_s) < 2 or data.time_s[-1] == data.time_s[0]:
         raise InputError(f"{data.name}: the test has no length. Give at least two different times.")
     ambient_C, ambient_basis = data.ambient(ambient_C)

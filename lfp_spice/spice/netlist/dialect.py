@@ -39,6 +39,7 @@ class Dialect:
     shields: Mapping[str, str] = field(default_factory=dict, hash=False)
     checks_topology: bool = True  # refuses loose nodes and loops of voltage sources
     pair_scale: float = 1.0  # on the currents and capacitance of a state that settles
+    ideal_inductor: str = ""  # ends the card of one
     bench_options: str = ".options reltol=1e-6 abstol=1e-8"
     save: str = ".save"
     saved_node: str = "V(%s)"
@@ -55,6 +56,7 @@ DIALECTS = {
     "ltspice": Dialect(
         "LTspice",
         symbol="asy",
+        ideal_inductor=" Rser=0",  # its default of 1 mOhm is more than a large cell has
         bench_options=".options reltol=1e-6 abstol=1e-8 plotwinsize=0 numdgt=15",
     ),
     "pspice": Dialect(

@@ -18,7 +18,7 @@ _SIZES = {
     "rated_Ah": "{}*capacity",
     "capacity_Ah": "{}*capacity",
     "r0_ohm": "r_ac + max(0, 1 - 1e12*r_ac)*{}/capacity",
-    **{f"r{k + 1}_ohm": "{}/capacity" for k in range(len(typical.PAIRS))},
+    **{f"r{k + 1}_ohm": f"{{}}*r0_ohm/{typical.R0_OHM_AH}" for k in range(len(typical.PAIRS))},
     **{f"{end}_r_ohm": "{}/capacity" for end in typical.KNEE_RESISTANCES},
     "heat_capacity_J_per_K": f"{{}}*pwr(capacity, {typical.MASS_EXPONENT:g})",
     "thermal_resistance_K_per_W": f"{{}}/pwr(capacity, {_COOLING_EXPONENT:g})",
@@ -34,7 +34,7 @@ class _Stack(Library):
 def generic_library(dialect: Dialect) -> str:
     cell = typical.typical_cell(1.0)
     library = _Stack(Pack(cell), NAME, dialect)
-    arguments = _DEFAULTS | {"capacity_scale": 1, "resistance_scale": 1}
+    arguments = _DEFAULTS | {"capacity_scale": 1, "resistance_scale": 1, "speedup": 1}
     subcircuits = library.rendered("cells/thevenin.j2", NAME, library.pins, arguments, _SIZES)
     about = {"name": NAME, "cell": cell, "r0_ohm_Ah": typical.R0_OHM_AH}
     return wrapped(render("generic.lib.j2", dialect, subcircuits=subcircuits, **about))

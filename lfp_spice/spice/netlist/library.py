@@ -15,6 +15,7 @@ from lfp_spice.battery.cell import (
     LAG_LINEAR_C_RATE,
 )
 from lfp_spice.battery.curve import Curve
+from lfp_spice.battery.ladder import Inductance
 from lfp_spice.battery.pack import Pack
 from lfp_spice.battery.start import Start
 from lfp_spice.spice.netlist.dialect import Dialect
@@ -25,6 +26,7 @@ from lfp_spice.spice.netlist.text import number, wrapped
 from lfp_spice.spice.netlist.wiring import Wiring, lumped, wire
 
 _OPEN_C_RATE = 1e-8  # an export's leak; a thousandth of it is above a large pack's round-off
+STEADY_S = 1e5  # in .ac, a current that changes more slowly than this moves no charge
 _BASE_V = 0.01  # times RELTOL, the error that ngspice may make in a small state
 _DRIVEN_PAIR_SCALE = 1e3  # beside a small capacitor, ngspice would not take long steps at rest
 
@@ -40,6 +42,7 @@ class Library:
     is_driven: bool = False  # by our engine, which sets its tolerances and times the faults
     in_any_circuit: bool = True  # or else under our cycler alone, which clamps no current
     renamed: Mapping[str, str] = field(default_factory=dict)  # nodes that a .global would capture
+    inductance: Inductance = field(default_factory=Inductance)
 
     @cached_property
     def is_pack(self) -> bool:
@@ -52,7 +55,16 @@ class Library:
 
     @cached_property
     def wiring(self) -> Wiring:
-        return lumped(self.pack) if self.is_lumped else wire(self.pack)
+        return (lumped if self.is_lumped else wire)(self.pack, self.top)
+
+    @property
+    def top(self) -> str:
+        """The positive terminal, behind any inductance."""
+        return "top" if self.inductance else "pos"
+
+    @property
+    def cell_pos(self) -> str:
+        return "pos" if self.is_pack else self.top
 
     @property
     def pins(self) -> list[str]:
@@ -95,6 +107,10 @@ class Library:
         return not self.is_driven
 
     @property
+    def serves_ac(self) -> bool:
+        return not self.is_driven
+
+    @property
     def steadies_newton(self) -> bool:
         return self.in_any_circuit and not self.dialect.checks_topology
 
@@ -112,7 +128,8 @@ class Library:
     def arguments(self, start: Start) -> str:
         """The parameters of an instance that begins at `start`."""
         hysteresis = f" h0={number(start.hysteresis)}" if self.pack.cell.hysteresis else ""
-        return f"soc0={number(start.soc)} ambient={number(start.cells_C)}{hysteresis}"
+        speedup = f" speedup={number(start.speedup)}" if start.speedup != 1 else ""
+        return f"soc0={number(start.soc)} ambient={number(start.cells_C)}{hysteresis}{speedup}"
 
     def cell_arguments(self, index: int) -> dict[str, str | float]:
         """Of one cell in a pack, as expressions of the pack's own."""
@@ -175,6 +192,7 @@ class Library:
             gas_constant=GAS_CONSTANT_J_PER_MOL_K,
             linear_c_rate=LAG_LINEAR_C_RATE,
             open_c_rate=_OPEN_C_RATE,
+            steady_s=STEADY_S,
         ).strip()
 
     @property
@@ -182,7 +200,7 @@ class Library:
         defaults = {"soc0": 1.0, "ambient": 25.0, "capacity_scale": 1.0, "resistance_scale": 1.0}
         if self.pack.cell.hysteresis:
             defaults["h0"] = 0.0
-        return defaults
+        return defaults | {"speedup": 1.0}
 
     @property
     def _cell_defaults(self) -> dict[str, float]:

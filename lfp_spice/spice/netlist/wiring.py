@@ -32,20 +32,21 @@ class Wiring(NamedTuple):
     places: list[Place]
     faults: list[FaultPlace]
     resistors: dict[str, list[Resistor]]  # by heading
+    heat_paths: list[Resistor]
 
 
-def lumped(pack: Pack) -> Wiring:
+def lumped(pack: Pack, top: str) -> Wiring:
     """One cell in place of all."""
     if not pack.connection_ohm:
-        return Wiring([Place("cells", "pos", "neg")], [], {})
+        return Wiring([Place("cells", top, "neg")], [], {}, [])
     ohm = f"{pack.connection_ohm}*{pack.series}/{pack.parallel}"
     heading = "Each cell's connection, times the cells in series, over those in parallel"
-    connections = [Resistor("connections", "pos_cells", "pos", ohm)]
-    return Wiring([Place("cells", "pos_cells", "neg")], [], {heading: connections})
+    connections = [Resistor("connections", "pos_cells", top, ohm)]
+    return Wiring([Place("cells", "pos_cells", "neg")], [], {heading: connections}, [])
 
 
-def wire(pack: Pack) -> Wiring:
-    """A resistance of zero joins its nodes, since not every SPICE takes a 0 ohm resistor."""
+def wire(pack: Pack, top: str) -> Wiring:
+    """From `neg` up to `top`. Zero ohms join their nodes, as not every SPICE takes them."""
     busbars: list[Resistor] = []
 
     def rail(terminal: str, label: str, is_negative: bool) -> list[str]:
@@ -60,7 +61,7 @@ def wire(pack: Pack) -> Wiring:
     def level(s: int, label: str, is_negative: bool) -> list[str]:
         """The nodes, one for each parallel position, above `s` cells."""
         if s in (0, pack.series):
-            return rail("pos" if s else "neg", label, is_negative)
+            return rail(top if s else "neg", label, is_negative)
         if pack.has_taps:
             return rail(f"tap{s}", label, is_negative)
         return [f"link_s{s}p{p + 1}" for p in range(pack.parallel)]
@@ -74,12 +75,7 @@ def wire(pack: Pack) -> Wiring:
             if pack.connection_ohm:
                 connections.append(Resistor(name, f"pos_{name}", high, pack.connection_ohm))
     faults = _place_faults(pack, places)
-    heat_paths = "Heat flow between neighbours, in K/W"
-    return Wiring(
-        places,
-        faults,
-        {"Connections": connections, "Busbars": busbars, heat_paths: _coupling(pack)},
-    )
+    return Wiring(places, faults, {"Connections": connections, "Busbars": busbars}, _coupling(pack))
 
 
 def _place_faults(pack: Pack, places: list[Place]) -> list[FaultPlace]:

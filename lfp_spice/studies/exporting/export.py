@@ -1,13 +1,17 @@
 """`export`: the files that an engineer drops into their own schematic."""
 
 import re
+from dataclasses import replace
 from pathlib import Path
 
 from lfp_spice.battery.pack import Battery
+from lfp_spice.battery.start import Start
+from lfp_spice.engines.reference.small_signal import ladder
 from lfp_spice.engines.row_times import ends_only
 from lfp_spice.errors import InputError, warn
 from lfp_spice.files.text import PathLike
 from lfp_spice.files.writing import require_distinct, write_text
+from lfp_spice.protocol.amounts import parse_inductance_H
 from lfp_spice.protocol.file import Steps, parse_protocol
 from lfp_spice.simulation.limits import Guard
 from lfp_spice.simulation.options import Options
@@ -15,6 +19,7 @@ from lfp_spice.simulation.simulate import run
 from lfp_spice.simulation.start import make_start
 from lfp_spice.spice.netlist import generic
 from lfp_spice.spice.netlist.dialect import Dialect, dialect_named
+from lfp_spice.spice.netlist.frozen import frozen_library
 from lfp_spice.spice.netlist.library import Library
 from lfp_spice.spice.netlist.templates import render
 from lfp_spice.spice.netlist.text import identifier
@@ -22,8 +27,8 @@ from lfp_spice.studies.exporting.bench import Bench
 from lfp_spice.studies.exporting.destination import claim
 
 GENERIC_ALONE = (
-    f"{generic.NAME} takes its size from its parameters, and has no pack, wear, bench, other name "
-    "or more pins. For those, export a capacity such as 100Ah."
+    f"{generic.NAME} takes its size from its parameters, and has no pack, wear, leads, bench, "
+    "frozen form, other name or more pins. For those, export a capacity such as 100Ah."
 )
 
 
@@ -62,12 +67,15 @@ def export(
     limits: bool = True,
     past_limits: bool = False,
     force: bool = False,
+    inductance_H: float | str | None = None,
+    frozen: bool = False,
 ) -> list[Path]:
     """Write NAME.lib, a symbol for LTspice or KiCad, and with steps the bench NAME.cir.
 
     Returns the paths. `soc`, `ambient_C`, `hysteresis`, `limits` and `past_limits` set up the
     bench. The battery "lfp_generic" is the typical cell, with its size left to its parameters.
     A file that lfp-spice did not write is replaced only with `force`.
+    `inductance_H` adds the leads. A `frozen` library is linear, for that `soc` and `ambient_C`.
     """
     if is_generic(battery):
         if (
@@ -76,6 +84,8 @@ def export(
             or state_pins
             or taps
             or ambient_pin
+            or inductance_H
+            or frozen
             or str(soh) not in ("1", "1.0", "100%")
             or resistance_scale != 1
         ):
@@ -85,9 +95,15 @@ def export(
         files = {"lib": generic.generic_library(spelling)} | symbols
         return _write(claim(folder, generic.NAME, files, force), files)
     start = make_start(battery, soc, ambient_C, hysteresis, None, soh, resistance_scale)
+    start = replace(start, leads_H=parse_inductance_H(inductance_H), is_tapped=taps)
+    if frozen and steps:
+        raise InputError("A frozen battery has no bench, as it does not charge. Drop the steps.")
+    start = _without_later_faults(start) if frozen else start
     pack = start.pack
     spelling = dialect_named(dialect)
-    name = identifier(pack.cell.name) if name is None else name
+    if name is None:
+        name = identifier(pack.cell.name)
+        name = f"{name[:50]}_frozen" if frozen else name
     if not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]{0,59}", name):
         raise InputError(
             f"{name!r} cannot name a subcircuit. Use up to 60 letters, digits and underscores, "
@@ -95,18 +111,30 @@ def export(
         )
     if taps and not pack.has_taps:
         raise InputError('Parallel strings have no taps. Use topology = "groups", or drop --taps.')
-    library = Library(pack, name, spelling, taps, state_pins, ambient_pin)
+    library = Library(
+        pack, name, spelling, taps, state_pins, ambient_pin, inductance=start.inductance
+    )
     about = f"{pack.label} pack of {pack.cell.name}" if library.is_pack else pack.cell.name
-    files = {"lib": library.text()}
-    files |= _symbols(spelling, name, library.pins, "soc0=1 ambient=25", about)
+    files = {"lib": frozen_library(library, start, ladder(start)) if frozen else library.text()}
+    files |= _symbols(spelling, name, library.pins, "" if frozen else "soc0=1 ambient=25", about)
     protocol = parse_protocol(steps) if steps else []
     paths = claim(folder, name, [*files, "cir"] if steps else files, force)
     require_distinct(paths, {step.source for step in protocol})
     if steps:
         bench_library = Library(pack, name, spelling, taps, state_pins=True)
+        start = replace(start, is_tapped=False)
         bench = solve_bench(Options(start, guard=Guard.of(limits, past_limits)), protocol)
         files["cir"] = bench.text(bench_library)
     return _write(paths, files)
+
+
+def _without_later_faults(start: Start) -> Start:
+    pack = start.pack
+    present = [fault for _, fault in pack.struck.values() if not fault.at_s]
+    if len(present) == len(pack.faults):
+        return start
+    warn("A frozen battery has only the faults that are there from the start.")
+    return replace(start, pack=replace(pack, faults=present))
 
 
 def _symbols(

@@ -12,6 +12,7 @@ from lfp_spice.files.table_output import names_other_format
 from lfp_spice.files.text import PathLike
 from lfp_spice.files.writing import require_writable
 from lfp_spice.protocol.file import Steps, parse_protocol
+from lfp_spice.simulation.clock import for_its_rows
 from lfp_spice.simulation.intent import require_possible
 from lfp_spice.simulation.limits import Guard
 from lfp_spice.simulation.options import Options, Progress
@@ -63,7 +64,8 @@ def sweep(
     if workers and scheduler:
         raise InputError("Give --workers or --scheduler, not both.")
     engine = "ngspice" if scheduler and not engine else options.chosen_engine()
-    study = Study(replace(options, engine=engine), tuple(parse_protocol(steps)))
+    plan = tuple(parse_protocol(steps))
+    study = Study(for_its_rows(replace(options, engine=engine), plan), plan)
     require_possible(study.steps)
     if engine == "ngspice" and not scheduler:
         require_library()

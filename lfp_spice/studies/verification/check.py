@@ -16,7 +16,7 @@ from lfp_spice.simulation.options import Options, Progress
 from lfp_spice.simulation.result import Result, saved_from
 from lfp_spice.simulation.schedule import Schedule
 from lfp_spice.simulation.simulate import run
-from lfp_spice.simulation.start import make_start
+from lfp_spice.simulation.start import in_circuit, make_start
 from lfp_spice.spice.circuit.attachment import attach
 from lfp_spice.studies.exporting.export import solve_bench
 from lfp_spice.studies.verification import ends, pairing
@@ -48,6 +48,8 @@ def cross_check(
     load_at: str | Sequence[str] | None = None,
     state_pins: bool = False,
     uic: bool = False,
+    inductance_H: float | str | None = None,
+    speedup: float = 1.0,
     controller: Controller | PathLike | None = None,
     control_period_s: float = 1.0,
     max_step_s: float | None = None,
@@ -59,8 +61,9 @@ def cross_check(
     The other arguments are those of `simulate`. A controller runs once for each solver: a file
     is loaded afresh, and a callable should reset its own state when `time_s` is 0.
     """
+    start = make_start(battery, soc, ambient_C, hysteresis, temperature_C, soh, resistance_scale)
     options = Options(
-        make_start(battery, soc, ambient_C, hysteresis, temperature_C, soh, resistance_scale),
+        in_circuit(start, bool(circuit), inductance_H, speedup),
         "ngspice",
         Guard.of(limits, past_limits),
         period_s=period_s,

@@ -3,6 +3,7 @@
 import dataclasses
 
 import numpy as np
+from msgspec import structs
 
 from lfp_spice.arrays import Array
 from lfp_spice.battery.start import Start
@@ -70,12 +71,15 @@ def replayed(start: Start, ngspice: Result) -> tuple[Paired, Result]:
     steps, kept = [], []
     for step, rows in zip(ngspice.steps, _step_rows(ngspice), strict=True):
         if step.duration_s > 0:
-            time_s = np.append(0.0, ngspice.time_s[rows[1:]] - step.start_s)
+            time_s = np.append(0.0, ngspice.time_s[rows[1:]] - step.start_s) * start.speedup
             steps.append((step.text, Profile(time_s, group_A[rows])))
             kept.append(rows)
     if not steps:
         raise InputError("Every step ended at once, so there is nothing to check. Check --soc.")
-    reference, rows = replay(start, steps, per_cell=True), np.concatenate(kept)
+    reference, rows = (
+        replay(_on_its_own_clock(start), steps, is_of_circuit=True),
+        np.concatenate(kept),
+    )
     # On the instant of a fault, ngspice's point is from just before and the replay's from after.
     is_clear = np.ones(len(rows), dtype=bool)
     for _, fault in start.pack.struck.values():
@@ -87,7 +91,21 @@ def replayed(start: Start, ngspice: Result) -> tuple[Paired, Result]:
         _columns(reference, own_rows, per_cell=True),
     )
     del paired.other["current_A"]  # it was the input
-    return paired, reference
+    if start.inductance:  # which the reference solver lacks, so the cells' own voltage stands in
+        paired.other["voltage_V"] = _cells_V(ngspice)[rows]
+        paired.reference["voltage_V"] = _cells_V(reference)[own_rows]
+    return paired, dataclasses.replace(reference, time_s=reference.time_s / start.speedup)
+
+
+def _on_its_own_clock(start: Start) -> Start:
+    """Faults are timed by the circuit's."""
+    pack = start.pack
+    faults = [structs.replace(f, at_s=f.at_s * start.speedup) for _, f in pack.struck.values()]
+    return dataclasses.replace(start, pack=dataclasses.replace(pack, faults=faults))
+
+
+def _cells_V(result: Result) -> Array:
+    return np.asarray(result.cells.voltage_V.mean(axis=2).sum(axis=1))
 
 
 def against_file(bench: Bench, path: PathLike) -> tuple[Paired, Result]:

@@ -53,6 +53,10 @@ def test_impedance_matches_the_closed_form(spice, soc, r0, pairs):
     vectors = spice(body, "lfp-18ah")
     s = 2j * np.pi * vectors["frequency"].real
     expected_ohm = r0 + sum(r / (1 + s * r * c) for r, c in pairs)
+    cell = lfp.load_cell("lfp-18ah")
+    ocv_V = np.interp([soc - 0.01, soc], cell.ocv_V.soc, cell.ocv_V.values)
+    full_As = 3600 * cell.capacity_Ah.grid.flat[0] / cell.efficiency
+    expected_ohm += np.ptp(ocv_V) / 0.01 / full_As / s
     np.testing.assert_allclose(vectors["v(p)"], expected_ohm, rtol=1e-4)
 
 

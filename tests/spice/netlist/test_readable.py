@@ -74,7 +74,7 @@ def test_editing_the_library_is_editing_the_cell(dialect, tmp_path):
         ("capacity_Ah=100.8", "capacity_Ah=90"),
         ("0.49831,3.298", "0.49831,3.301"),
         ("r0_ohm=0.00056", "r0_ohm=0.0004"),
-        ("r2_ohm=0.0001 tau2_s=15", "r2_ohm=0.0002 tau2_s=40"),
+        ("r2_ohm=0.0009 tau2_s=15", "r2_ohm=0.0002 tau2_s=40"),
         ("rc_activation_J_per_mol=51000", "rc_activation_J_per_mol=30000"),
     ):
         assert text.count(before) == 1
@@ -82,7 +82,7 @@ def test_editing_the_library_is_editing_the_cell(dialect, tmp_path):
     keys = msgspec.json.decode(msgspec.json.encode(keys_of(lfp.load_cell("100Ah"))))
     keys |= {"capacity_Ah": 90, "r0_ohm": 0.0004}
     keys["ocv_V"]["values"][keys["ocv_V"]["soc"].index(0.49831)] = 3.301
-    keys["rc"][1] = {"r_ohm": 0.0002, "tau_s": 40}
+    keys["rc"][1] |= {"r_ohm": 0.0002, "tau_s": 40}
     keys["temperature_factor"]["rc"]["activation_J_per_mol"] = 30000
     if dialect == "ngspice":
         vectors = ngspice_vectors(tmp_path, text + LOAD)

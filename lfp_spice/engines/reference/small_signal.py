@@ -1,0 +1,72 @@
+"""A rested battery as small signals see it: a linear circuit, read off the cell's parts.
+
+The knees are left out. They act on a lasting current in one direction, and have no one slope.
+"""
+
+import numpy as np
+
+from lfp_spice.arrays import Array
+from lfp_spice.battery.ladder import Ladder, Rung
+from lfp_spice.battery.start import Start
+from lfp_spice.engines.reference.dynamics import SOC_ROW, Cells, Dynamics
+from lfp_spice.engines.reference.instant import HYSTERESIS, SOC, Given
+from lfp_spice.engines.reference.network import Damage, Damaged
+from lfp_spice.engines.reference.parts import Pair
+
+_NUDGE = 1e-6  # of the SOC or h, and in amperes. It is well inside any piece of a table
+_VALUES_AT_ONCE = 1_000_000
+
+
+def ladder(start: Start) -> Ladder:
+    """With a value for each cell that is solved."""
+    dynamics = Dynamics(start)
+    each = np.ones(start.solved_cells)
+    rested = Cells(dynamics, dynamics.initial[:, 0])
+    at = rested.under(0.0)
+    pairs = [part for part in dynamics.model.parts if isinstance(part, Pair)]
+    rungs = [Rung(each * at[p.ohm], each * at[p.farads], bool(p.saturation_V)) for p in pairs]
+    stored = [state.value for state in dynamics.states if state.value in (SOC, HYSTERESIS)]
+    V_per_As = sum(_V_per_As(dynamics, value) for value in stored)
+    return Ladder(each * rested.ocv_V, each * rested.ohm(0.0), rungs, each * V_per_As)
+
+
+def _V_per_As(dynamics: Dynamics, value: Given) -> Array:
+    """How the rested voltage rises with the charge, through one state.
+
+    At a corner of a table, the slope is the one below. Any swing soon moves h off its limits.
+    """
+    rows = {state.value: row for row, state in enumerate(dynamics.states)}
+    row = rows[value]
+    state = dynamics.initial[:, 0].copy()
+    if HYSTERESIS in rows:
+        state[rows[HYSTERESIS]] = 0
+    nudge = np.where(state[SOC_ROW] < _NUDGE, _NUDGE, -_NUDGE)
+    nudged = state.copy()
+    nudged[row] += nudge
+    cells = Cells(dynamics, state)
+    slope_V = (Cells(dynamics, nudged).ocv_V - cells.ocv_V) / nudge
+    per_As = (cells.terms(-_NUDGE)[row][0] - cells.terms(_NUDGE)[row][0]) / (2 * _NUDGE)
+    return np.asarray(slope_V * per_As)
+
+
+def impedance_ohm(start: Start, frequency_Hz: Array) -> Array:
+    """Of the whole battery, with its inductance and any fault that is there from the start."""
+    cells = ladder(start)
+    pieces = np.array_split(
+        frequency_Hz, 1 + len(frequency_Hz) * start.solved_cells // _VALUES_AT_ONCE
+    )
+    found = np.concatenate([_wired_ohm(start, cells.ohm_at(piece)) for piece in pieces])
+    return np.asarray(found + start.inductance.ohm_at(frequency_Hz))
+
+
+def _wired_ohm(start: Start, cell_ohm: Array) -> Array:
+    pack = start.pack
+    if start.is_lumped:
+        return np.asarray((cell_ohm[:, 0] + pack.connection_ohm) * pack.series / pack.parallel)
+    damage = Damage(np.zeros(pack.size), np.zeros(pack.size))
+    for index, fault in pack.struck.values():
+        if fault.is_short and not fault.at_s:
+            damage.short_S[index] += 1 / fault.resistance_ohm
+        elif not fault.at_s:
+            damage.series_ohm[index] += fault.resistance_ohm
+    return Damaged(pack, np.zeros_like(cell_ohm), cell_ohm, None, damage).ohm

@@ -1,0 +1,50 @@
+"""`validate`: a cell against a log, a curve or spectra."""
+
+from lfp_spice.battery.cell import Cell
+from lfp_spice.battery.cell_file import load_cell
+from lfp_spice.errors import InputError
+from lfp_spice.files.text import PathLike
+from lfp_spice.identify.measurement.curves import read_curves
+from lfp_spice.identify.measurement.reader import Measurement
+from lfp_spice.identify.measurement.validation import Validation, replayed
+from lfp_spice.identify.spectra.reader import Spectrum, spectra_in
+from lfp_spice.identify.spectra.validation import SpectraValidation, against_spectra
+
+
+def validate(
+    cell: Cell | PathLike,
+    data: Measurement | Spectrum | PathLike,
+    *,
+    soc: float | str | None = None,
+    ambient_C: float | None = None,
+    hysteresis: float | None = None,
+) -> Validation | SpectraValidation:
+    """Hold a cell against a measurement, and report the error.
+
+    A log or a curve is replayed in the reference solver, with no limits.
+
+    Args:
+        cell: A capacity such as "100Ah", a built-in name, a cell file or a cell.
+        data: A file, or what `read_measurement`, `read_curves` or `read_spectra` found in one.
+        soc: At the start, as 0.5 or "50%". Without it, a log starts where it fits best, and a
+            spectrum is at its file's SOC or at 50 %.
+        ambient_C: In degC. Without it, it comes from the data or the file's name, or is 25.
+        hysteresis: At a log's start, from -1 (after discharge) to 1 (after charge).
+
+    Returns:
+        The errors, with `summary()`, `plot()` and `to_csv()`. A log's are `whole` and `within()`,
+        and those of spectra `rms_percent`.
+
+    Raises:
+        InputError: If the file cannot be read, or holds several curves.
+    """
+    cell = load_cell(cell)
+    if isinstance(data, Spectrum):
+        return against_spectra(cell, [data], soc, ambient_C)
+    if not isinstance(data, Measurement):
+        if spectra := spectra_in(data):
+            return against_spectra(cell, spectra, soc, ambient_C)
+        data, *others = read_curves(data, rated_Ah=cell.rated_Ah)
+        if others:
+            raise InputError(f"{data.file} holds several curves. Validate each of read_curves().")
+    return replayed(cell, data, soc, ambient_C, hysteresis)
