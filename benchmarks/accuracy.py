@@ -139,3 +139,18 @@ for rate in (1, 2, 5, 10, 20):
     worst_mV = 1e3 * np.abs(model_V - test.voltage_V)[rested_s >= 3].max()
     percent = 100 * (model.steps[0].charge_Ah / measured_Ah - 1)
     print(f"| {rate}C | {measured_Ah:.3f} | {percent:+.1f} % | {worst_mV:.0f} |")
+
+print("\n| Spectra | Fitted to | RMS of each (%) |\n" + "| --- " * 3 + "|")
+eleven, prismatic = (
+    DATA / "impedance" / f for f in ("stanford_26650.csv", "prismatic_314Ah_25degC.txt")
+)
+rests = sorted((DATA / "stanford_26650_rests").glob("*.csv"))
+for name, given, cell, spectra in [
+    ("Stanford", "Themselves", lfp.fit(eleven, rated_Ah=2.5).cell, eleven),
+    ("Stanford", "Themselves and the rests", lfp.fit([eleven, *rests], rated_Ah=2.5).cell, eleven),
+    ("Stanford", "The rests alone", lfp.fit(rests, rated_Ah=2.5).cell, eleven),
+    ("Stanford", "Nothing: `anr26650m1b`", "anr26650m1b", eleven),
+    ("314 Ah", "Itself", lfp.fit(prismatic, rated_Ah=314).cell, prismatic),
+]:
+    errors = (each["rms_percent"] for each in lfp.validate(cell, spectra).summary()["spectra"])
+    print(f"| {name} | {given} | {', '.join(f'{error:.1f}' for error in errors)} |")

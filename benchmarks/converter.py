@@ -45,11 +45,25 @@ def exported(folder, pack):
     return program(folder, pack.label, f"{library}X1 pos 0 battery PARAMS: soc0=0.5", pack.series)
 
 
+def frozen_over_an_ideal_source():
+    with tempfile.TemporaryDirectory() as folder:
+        pack = lfp.Pack("10Ah", 4, 2)
+        library = lfp.export(pack, folder, name="battery", frozen=True, soc=0.5)[0].read_text()
+        frozen = program(folder, "frozen", f"{library}X1 pos 0 battery", 4)
+        ours_s, ideal_s = in_turns_s([frozen, ideal(folder, 4)])
+    words = f"{ours_s:.2f} s against {ideal_s:.2f} s: {ours_s / ideal_s:.2f}x"
+    yield "The frozen 4s2p over an ideal source", words, "1.4x", ours_s <= 1.4 * ideal_s
+
+
+def ideal(folder, series):
+    source = f"Videal ideal 0 {CELL_V * series}\nRideal ideal pos 12m"
+    return program(folder, "ideal", source, series)
+
+
 def over_an_ideal_source():
     for pack in (lfp.Pack("10Ah", 4, 2), lfp.Pack("10Ah", 16, 4)):
-        source = f"Videal ideal 0 {CELL_V * pack.series}\nRideal ideal pos 12m"
         with tempfile.TemporaryDirectory() as folder:
-            commands = [exported(folder, pack), program(folder, "ideal", source, pack.series)]
+            commands = [exported(folder, pack), ideal(folder, pack.series)]
             ours_s, ideal_s = in_turns_s(commands)
         words = f"{ours_s:.2f} s against {ideal_s:.2f} s: {ours_s / ideal_s:.1f}x"
         yield (

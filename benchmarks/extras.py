@@ -1,6 +1,5 @@
 """The measurements that are not a single call of `simulate`. Each gives a row of the last table."""
 
-import os
 import re
 import subprocess
 import sys
@@ -12,7 +11,17 @@ from pathlib import Path
 import numpy as np
 import psutil
 import tomli_w
-from workloads import CIRCUITS, CONSTANT_A, SIX_TESTS, WORKLOADS, best_of, cell_keys, drive, uccs
+from workloads import (
+    CIRCUITS,
+    CONSTANT_A,
+    DATA,
+    SIX_TESTS,
+    WORKLOADS,
+    best_of,
+    cell_keys,
+    drive,
+    uccs,
+)
 
 import lfp_spice as lfp
 
@@ -155,8 +164,7 @@ def reading_and_fitting():
         np.savetxt(path, table, "%.7g", ",", header="time_s,current_A,voltage_V")
         seconds = best_of(1, lambda: lfp.read_measurement(path))[0]
     yield "Reading a million measured rows", f"{seconds:.1f} s", "a few s", seconds < 5
-    data = Path(os.environ.get("LFP_SPICE_DATA", Path(__file__).parents[2] / "shared/data"))
-    if data.is_dir():
-        paths = [uccs(data, test) for test in SIX_TESTS]
+    if DATA.is_dir():
+        paths = [uccs(DATA, test) for test in SIX_TESTS]
         seconds = best_of(1, lambda: lfp.fit(paths), time.perf_counter)[0]
         yield "Fitting six UCCS tests, 83,000 rows", f"{seconds:.1f} s", "30 s", seconds < 30

@@ -17,7 +17,8 @@ from pathlib import Path
 
 import converter
 import extras
-from workloads import CIRCUITS, RELEASE, ROOT, gap_mV
+import spectrum
+from workloads import CIRCUITS, DATA, RELEASE, ROOT, gap_mV
 
 HERE = Path(__file__).parent
 os.environ |= {
@@ -29,6 +30,7 @@ os.environ |= {
 REQUIREMENTS = {
     "pybamm": "pybamm==26.12.*",
     "thevenin": "thevenin==0.2.1",
+    "impedance": "impedance==1.7.1 pandas",
     "liionpack": "liionpack==0.4.0 pybamm==24.9.0 casadi==3.6.7 "
     "numpy==1.26.4 scipy==1.14.1 pandas==2.2.3",
 }
@@ -185,9 +187,16 @@ def circuits():
 
 
 def in_a_converter():
+    measured = DATA / "impedance/stanford_26650.csv"
+    spectra = []
+    if measured.exists():
+        spectra = spectrum.against_impedance_py(peer_python("impedance"), measured)
     heading("Measurement", "Result", "Target")
     for name, result, target, is_met in itertools.chain(
-        converter.over_an_ideal_source(), converter.over_the_program()
+        converter.frozen_over_an_ideal_source(),
+        converter.over_an_ideal_source(),
+        converter.over_the_program(),
+        spectra,
     ):
         row(name, result, f"{target}, {verdict(is_met)}")
 

@@ -1,5 +1,6 @@
 """The benchmarks' cells and loads as plain data, so that the peers' environments can import it."""
 
+import os
 import subprocess
 import time
 import tomllib
@@ -9,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 ROOT = Path(__file__).parents[1]
+DATA = Path(os.environ.get("LFP_SPICE_DATA", ROOT.parent / "shared" / "data"))
 RELEASE = "943eb35"  # the first one, which several targets are set against
 CONSTANT_A = 1.643
 SIX_TESTS = [  # of the UCCS data, to fit on

@@ -10,7 +10,7 @@ import lfp_spice as lfp
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
 CHECKED_BELOW = {"passive_balancing", "buck_charger", "fuel_gauge", "fit_anr26650m1b"}
-CHECKED_BELOW |= {"cc_cv_charger", "pack_protector", "tables_from_csv"}
+CHECKED_BELOW |= {"cc_cv_charger", "pack_protector", "tables_from_csv", "switching_charger"}
 
 
 @pytest.fixture
@@ -38,6 +38,15 @@ def test_balancing_shrinks_the_spread_as_the_bleed_current_predicts(example):
 
 def test_buck_charger_reaches_its_target(example):
     assert example("buck_charger")["result"].current_A[-2500:].mean() == pytest.approx(-4, rel=0.03)
+
+
+def test_the_switching_charger_rings_with_its_leads_and_fills_its_battery(example):
+    ran = example("switching_charger")
+    assert ran["ripple_V"][300e-9] > 3 * ran["ripple_V"][0]
+    resonance_Hz = 1 / (2 * np.pi * np.sqrt(300e-9 * 22e-6))
+    assert ran["hertz"][ran["load_ohm"].argmax()] == pytest.approx(resonance_Hz, rel=0.05)
+    assert np.median(ran["charging_A"]) == pytest.approx(5, rel=0.01)
+    assert abs(ran["charging_A"][-1]) < 0.2 and ran["charge"].soc[-1] > 0.99
 
 
 def test_the_charger_terminates_on_its_taper(example):

@@ -47,6 +47,7 @@ R0_OHM_AH = 0.056
 # A small signal meets these whole, as in a measured spectrum. At 1C they come to a seventh of it.
 PAIRS = ((1.0, 0.02), (15.0, 0.09), (120.0, 0.15))  # the time constant in s, and Ohm*Ah
 SATURATION_V = 0.003  # of each pair
+SATURATION_EXPONENT = 0.75  # a cell with less resistance saturates later, by this power of it
 
 KNEE_RESISTANCES = {"empty": (0.08, 0.2), "full": (0.7, 0.007)}  # Ohm*Ah, and the width in SOC
 FULL_SATURATION_V = 0.22  # or else a cold cell could never be charged to the full

@@ -18,6 +18,7 @@ from lfp_spice.simulation.start import make_start
 
 _PER_DECADE = 10
 _PRINTED_EVERY = 5
+_DIGITS = 4  # of the least magnitude
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,10 +53,11 @@ class Sweep:
 def _report(sweep: Sweep) -> str:
     count = len(sweep.ohm)
     shown = sorted({*range(0, count, _PRINTED_EVERY), count - 1})
+    decimals = max(_DIGITS - 1 - int(np.log10(1e3 * np.abs(sweep.ohm).min()) // 1), 0)
     rows = [
         (
             f"{float(f'{hertz:.3g}'):.10g}",
-            *(f"{1e3 * ohm:#.4g}".rstrip(".") for ohm in (real_ohm, imag_ohm, size_ohm)),
+            *(f"{1e3 * ohm:z.{decimals}f}" for ohm in (real_ohm, imag_ohm, size_ohm)),
             f"{degrees:z.1f}",
         )
         for hertz, real_ohm, imag_ohm, size_ohm, degrees in np.transpose(

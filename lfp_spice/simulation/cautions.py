@@ -89,10 +89,9 @@ def about_leads(pack: Pack, edge: Edge) -> Iterator[str]:
     spike_V = _ORDINARY_LEADS_H * edge.change_A / EDGE_SPAN_S
     if spike_V > _TELLING_SHARE * pack.series * pack.cell.nominal_V:
         yield (
-            f"At {edge.at_s:.4g} s the battery's current changes by {edge.change_A:.4g} A within "
-            f"{1e6 * EDGE_SPAN_S:g} us, so its leads matter: an ordinary "
-            f"{1e9 * _ORDINARY_LEADS_H:g} nH would add {spike_V:.3g} V. Give theirs with "
-            "--inductance 200nH (inductance_H), or 0 if your circuit has them."
+            f"At {1e3 * edge.at_s:.6g} ms the battery's current changes by {edge.change_A:.4g} A "
+            f"within {1e6 * EDGE_SPAN_S:g} us. Real leads would slow that, and make a spike. Give "
+            "theirs with --inductance 200nH (inductance_H), or 0 if your circuit has them."
         )
 
 

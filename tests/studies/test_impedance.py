@@ -153,7 +153,7 @@ def test_the_command_prints_saves_and_draws(cli, write):
     lfp.save_cell(PLAIN, write("plain.toml", ""))
     options = ["--pack", "4s1p", "--soc", "25%", "--inductance", "1uH"]
     status, out, _ = cli("impedance", "plain.toml", *options, "-o", "z.csv", "--plot", "z.png")
-    assert status == 0 and re.search(r"(?m)^ *1000 +40\.00 +6\.282 ", out)
+    assert status == 0 and re.search(r"(?m)^ *1000 +40\.00 +6\.28 ", out)
     (saved,) = lfp.read_spectra("z.csv")
     assert saved.frequency_Hz[[0, -1]] == pytest.approx([0.01, 1e6])
     again = cli("impedance", "plain.toml", "z.csv", *options, "--json", "--plot", "over.png")

@@ -175,8 +175,19 @@ def _pulse_ohm(cell: TheveninCell, pulse_s: float) -> float:
 def _with_ac_ohm(cell: TheveninCell, ac_ohm: float) -> TheveninCell:
     """Measured spectra have much the same shape, so what small signals meet goes with it."""
     factor = ac_ohm / cell.least_ohm
-    pairs = tuple(replace(pair, r_ohm=_scaled(pair.r_ohm, factor)) for pair in cell.rc)
+    pairs = _scaled_pairs(cell, factor, factor**-typical.SATURATION_EXPONENT)
     return replace(cell, r0_ohm=Curve(values=ac_ohm), rc=pairs)
+
+
+def _scaled_pairs(cell: TheveninCell, of_ohms: float, of_saturation: float) -> tuple[RCPair, ...]:
+    return tuple(
+        replace(
+            pair,
+            r_ohm=_scaled(pair.r_ohm, of_ohms),
+            saturation_V=pair.saturation_V and rounded(of_saturation * pair.saturation_V, 6)[0],
+        )
+        for pair in cell.rc
+    )
 
 
 def _with_dc_ohm(
@@ -208,11 +219,7 @@ def _scaled(ohm: Curve, factor: float) -> Curve:
 def _better(cell: TheveninCell, factor: float, is_r0_given: bool) -> TheveninCell:
     """A cell that is better than typical has less of every resistance that is not given."""
     assert cell.knees
-    saturation_V = rounded(factor * typical.SATURATION_V, 6)[0]
-    pairs = tuple(
-        replace(pair, r_ohm=_scaled(pair.r_ohm, factor), saturation_V=saturation_V)
-        for pair in cell.rc
-    )
+    pairs = _scaled_pairs(cell, factor, factor)
     knees = {
         end: replace(knee, r_ohm=rounded(factor * knee.r_ohm, 6)[0])
         for end, knee in cell.knees.resistances.items()
