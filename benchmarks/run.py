@@ -18,7 +18,7 @@ from pathlib import Path
 import converter
 import extras
 import spectrum
-from workloads import CIRCUITS, DATA, RELEASE, ROOT, gap_mV
+from workloads import CIRCUITS, DATA, RELEASE, ROOT, SECOND_RELEASE, gap_mV
 
 HERE = Path(__file__).parent
 os.environ |= {
@@ -75,9 +75,9 @@ def peer_python(peer):
 
 
 @functools.cache
-def release_folder():
-    (folder := HERE / ".peers" / "release").mkdir(parents=True, exist_ok=True)
-    archive = subprocess.check_output(["git", "archive", RELEASE], cwd=ROOT)
+def release_folder(commit=RELEASE):
+    (folder := HERE / ".peers" / commit).mkdir(parents=True, exist_ok=True)
+    archive = subprocess.check_output(["git", "archive", commit], cwd=ROOT)
     subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
     return str(folder)
 
@@ -201,6 +201,32 @@ def in_a_converter():
         row(name, result, f"{target}, {verdict(is_met)}")
 
 
+def long_job(*arguments, commit=None):
+    environment = os.environ | ({"PYTHONPATH": release_folder(commit)} if commit else {})
+    command = [sys.executable, "years.py", *map(str, arguments)]
+    return json.loads(subprocess.check_output(command, cwd=HERE, env=environment))
+
+
+def a_house():
+    for period_s in (600, 1):
+        ours_s = long_job("solar_days", period_s)["seconds"]
+        then_s = long_job("solar_days", period_s, commit=SECOND_RELEASE)["seconds"]
+        words = f"{ours_s:.2f} s against {then_s:.1f} s: {then_s / ours_s:.0f}x"
+        title = f"Five solar days with rows of {period_s} s, beside the second release"
+        yield title, words, "15x", then_s >= 15 * ours_s
+    year = long_job("house")
+    seconds, peak_MB, imbalance = year["seconds"], year["peak_kB"] / 1024, abs(year["imbalance"])
+    words = f"{seconds:.0f} s, {peak_MB:.0f} MB, out of balance by {imbalance:.4%}"
+    is_met = seconds < 60 and peak_MB < 500 and imbalance < 1e-3
+    yield "The house's year within limits", words, "60 s, 500 MB and 0.1 %", is_met
+
+
+def over_years():
+    heading("Measurement", "Result", "Target")
+    for name, result, target, is_met in a_house() if DATA.is_dir() else ():
+        row(name, result, f"{target}, {verdict(is_met)}")
+
+
 def other():
     heading("Measurement", "Result", "Target")
     for name, result, target, is_met in itertools.chain(
@@ -223,6 +249,7 @@ if __name__ == "__main__":
         "cells": cells,
         "growth": growth,
         "converter": in_a_converter,
+        "years": over_years,
         "other": other,
     }
     for part in sys.argv[1:] or parts:

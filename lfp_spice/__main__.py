@@ -1,5 +1,18 @@
-"""`python -m lfp_spice` is the same as `lfp-spice`."""
+"""The `lfp-spice` program, which `python -m lfp_spice` runs too."""
 
-from lfp_spice.cli.main import main
+import sys
 
-main()
+_INTERRUPTED = 130
+
+
+def main() -> None:
+    try:
+        from lfp_spice.cli.main import main as run  # slow enough for a Ctrl-C to land in it
+
+        run()
+    except KeyboardInterrupt:
+        sys.exit(_INTERRUPTED)
+
+
+if __name__ == "__main__":
+    main()

@@ -28,6 +28,14 @@ def running_integral(time_s: Array, values: Array) -> Array:
     return total
 
 
+def positive_area(time_s: Array, values: Array) -> float:
+    """The integral of what is above zero, of values that are linear between times."""
+    a, b = values[:-1], values[1:]
+    above = a.clip(0) + b.clip(0)
+    share = above / (np.abs(a) + np.abs(b) + 1e-300)  # of each interval
+    return float(np.diff(time_s) @ (share * above) / 2)
+
+
 def interpolated_rows(when_s: Array, time_s: Array, rows: Array) -> Array:
     """Linear between the rows, and held outside them."""
     position = np.interp(when_s, time_s, np.arange(len(time_s), dtype=float))

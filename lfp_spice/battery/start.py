@@ -11,6 +11,13 @@ from lfp_spice.battery.pack import Pack
 _SETTLED_TAUS = 5  # after which less than 1 % is left
 
 
+class _Unstated(float):
+    """A default that can be told from the same number given."""
+
+
+ROOM_C: float = _Unstated(25.0)
+
+
 @dataclass(frozen=True)
 class Start:
     """A rested pack."""
@@ -21,6 +28,7 @@ class Start:
     hysteresis: float = 0.0
     temperature_C: float | None = None  # of the cells, if that is not the ambient
     is_tapped: bool = False  # something outside can reach between the series groups
+    is_ambient_stated: bool = True  # or else a profile's first comes before it
     leads_H: float | None = None  # None if the user has not said
     speedup: float = 1.0  # of the battery's clock over a circuit's
 

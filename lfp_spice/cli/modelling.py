@@ -1,5 +1,6 @@
 """The commands about models themselves: cells, export, datasheet, fit and validate."""
 
+import warnings
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -15,7 +16,7 @@ from lfp_spice.errors import InputError
 from lfp_spice.files.writing import require_distinct
 from lfp_spice.identify.fitting.datasheet import DC_PULSE_S, Datasheet
 from lfp_spice.identify.fitting.fit import read_tests
-from lfp_spice.identify.fitting.inputs import Inputs
+from lfp_spice.identify.fitting.inputs import Inputs, of_one_cell
 from lfp_spice.identify.measurement.validation import Validations, replayed
 from lfp_spice.identify.spectra.validation import against_spectra
 from lfp_spice.studies.exporting.export import GENERIC_ALONE, is_generic
@@ -110,8 +111,11 @@ def datasheet(output: str, name: str | None, plot: str | None, as_json: bool, **
 
 
 def _read(paths: Sequence[str], cell_Ah: float | None, given: dict[str, Any]) -> Inputs:
-    settings = {key: given.pop(key) for key in ("current", "positive", "units", "columns")}
-    return read_tests(paths, cell_Ah=cell_Ah, pack=given.get("pack"), **settings)
+    settings = {
+        key: given.pop(key) for key in ("current", "positive", "units", "columns", "device", "gaps")
+    }
+    with warnings.catch_warnings(action="ignore", category=lfp.ModelWarning):  # the notes have them
+        return read_tests(paths, cell_Ah=cell_Ah, pack=given.get("pack"), **settings)
 
 
 @click.command()
@@ -171,6 +175,7 @@ def fit(data: Sequence[str], output: str, plot: str | None, as_json: bool, **giv
 @click.argument("data")
 @click.option("--soc", help="Starting SOC, as 50% or 0.5.  [default: the one that fits best]")
 @click.option("--ambient", "ambient_C", type=float, help="In degC.  [default: from the data]")
+@click.option("--pack", metavar="4s1p|FILE", help="The data is of this whole battery.")
 @click.option("--hysteresis", type=float, help=options.HYSTERESIS_HELP)
 @options.reading
 @options.output("Save measured and modelled values as CSV.")
@@ -180,11 +185,14 @@ def validate(
     cell: str, data: str, output: str | None, plot: str | None, as_json: bool, **given: Any
 ) -> None:
     """Hold CELL against a log, a curve or spectra, and report the error."""
-    require_distinct([output, plot], [cell, data])
+    require_distinct([output, plot], [cell, data, given["pack"]])
     loaded = lfp.load_cell(cell)
     measurements, spectra = _read([data], loaded.rated_Ah, given)
+    pack = given.pop("pack")
+    battery = lfp.load_pack(loaded, pack or "1s1p")
+    measurements = of_one_cell(measurements, battery) if pack else measurements
     if spectra:
-        compared = against_spectra(loaded, spectra, given["soc"], given["ambient_C"])
+        compared = against_spectra(battery, spectra, given["soc"], given["ambient_C"])
         if output:
             compared.to_csv(output)
         reports.show(compared, reports.spectra, as_json, plot)

@@ -8,7 +8,9 @@ import click
 
 from lfp_spice.battery.pack import Pack
 from lfp_spice.battery.pack_file import load_pack
+from lfp_spice.battery.start import ROOM_C
 from lfp_spice.errors import InputError
+from lfp_spice.files.keeping import OUR_TABLES, require_own_kind
 from lfp_spice.files.table_output import names_other_format
 from lfp_spice.files.writing import require_writable
 from lfp_spice.protocol.amounts import parse_duration_s, parse_frequency_Hz, parse_inductance_H
@@ -76,11 +78,20 @@ def named_values(*names: str, **settings: Any) -> Callable[[Any], Any]:
 
 
 def output(
-    help: str, check: Callable[[str], str] = _writable, **settings: Any
+    help: str, own: str = OUR_TABLES, check: Callable[[str], str] = _writable, **settings: Any
 ) -> Callable[[Any], Any]:
+    """`own` is a pattern that tells the files of this kind from others."""
     return click.option(
-        "-o", "--output", metavar="FILE", callback=_converting(check), help=help, **settings
+        "-o", "--output", metavar="FILE", callback=_keeping(own, check), help=help, **settings
     )
+
+
+def _keeping(own: str, check: Callable[[str], str]) -> Callable[[Any, click.Parameter, Any], Any]:
+    def checked(path: str) -> str:
+        require_own_kind(check(path), own)
+        return path
+
+    return _converting(checked)
 
 
 def make_pack(cell: str, pack: str | None, seed: int | None) -> Pack:
@@ -104,7 +115,7 @@ engine = click.option(
 HYSTERESIS_HELP = "Starting hysteresis, from -1 (after discharge) to 1 (after charge)."
 
 cell_file = group(
-    output("The cell file to write.", _cell_file, required=True),
+    output("The cell file to write.", r"(?im)^\s*model\s*=", _cell_file, required=True),
     click.option("--name", help="The cell's name.  [default: the output file's]"),
 )
 pack = group(
@@ -122,9 +133,9 @@ battery = group(
     click.option(
         "--ambient",
         "ambient_C",
-        default=25.0,
-        show_default=True,
-        help="Ambient and starting temperature, degC.",
+        type=float,
+        callback=lambda context, option, degC: ROOM_C if degC is None else degC,
+        help="Ambient and starting temperature, degC.  [default: a first profile's, or 25]",
     ),
     click.option("--hysteresis", default=0.0, help=HYSTERESIS_HELP),
     click.option("--soh", default="100%", help="State of health, as 80%. It scales the capacity."),
@@ -203,7 +214,7 @@ cosimulation = group(
     click.option(
         "--save-deck",
         metavar="FILE",
-        callback=_converting(_writable),
+        callback=_keeping(r"^\* lfp-spice", _writable),
         help="Save the whole deck that ngspice runs.",
     ),
 )
@@ -224,4 +235,10 @@ reading = group(
         "--current", metavar="[FILE=]140A|0.5C", help="Of curves whose file gives no current."
     ),
     titles,
+    click.option("--device", metavar="NAME", help="Which of several devices in a log to read."),
+    click.option(
+        "--gaps",
+        metavar="rest|hold|line|skip",
+        help="What the current did in a log's gaps, or skip if only the clock jumped.",
+    ),
 )

@@ -87,17 +87,32 @@ def run(result: Result) -> str:
     ]
     if differ(result.temperature_C):
         lines[-1] += " Peak temperature {peak_temperature_C:.2f} degC.".format(**totals)
-    if totals["unserved_Wh"] or totals["unstored_Wh"]:
-        lines.append(
-            "To stay within limits, {unserved_Wh:.5g} Wh were not served and {unstored_Wh:.5g} Wh "
-            "not stored.".format(**totals)
-        )
+    if "load_Wh" in totals:
+        lines.append(f"\n{_house(totals)}\n")
     places = result.cell_statistics._asdict()
     if unequal := [words for name, words in _UNEQUAL.items() if differ(places[name])]:
         lines.append(" ".join(unequal).format(**totals))
     if result.out_of_range:
         lines.append(f"\n{_out_of_range(result)}")
-    return "\n\n".join(["\n".join(lines), *_readings(result)])
+    return "\n\n".join(["\n".join(lines).rstrip(), *_readings(result)])
+
+
+def _house(totals: dict[str, Any]) -> str:
+    scale, unit = (1e-3, "kWh") if totals["load_Wh"] + totals["solar_Wh"] > 1e4 else (1, "Wh")
+    energies = {
+        "The load": "load_Wh",
+        "The sun, or other charge on offer": "solar_Wh",
+        "Unserved: not served to the load": "unserved_Wh",
+        "Unstored: not stored of the surplus": "unstored_Wh",
+        "Into the battery": "charged_Wh",
+        "Out of the battery": "discharged_Wh",
+        "Losses in the battery": "losses_Wh",
+    }
+    rows = [(words, f"{scale * totals[key]:z,.2f}") for words, key in energies.items()]
+    return table(("Within limits", unit), rows, "<>") + (
+        "\nThe sun and the battery met {load_met_share:.1%} of the load, in "
+        "{equivalent_cycles:.4g} equivalent full cycles.".format(**totals)
+    )
 
 
 def _readings(result: Result) -> list[str]:

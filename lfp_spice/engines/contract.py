@@ -23,6 +23,7 @@ class Load(NamedTuple):
     values: Array
     ohm: float = 0.0
     ambient_C: Array | None = None  # at the same knots; None leaves it as it is
+    most_charge_A: float | None = None  # makes a source a charger: from this current to none
 
     @classmethod
     def constant(
@@ -40,7 +41,7 @@ class Load(NamedTuple):
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Arrays are slow to pickle, and a controller may send a new load every period."""
-        if len(self.values) == 1:
+        if len(self.values) == 1 and self.most_charge_A is None:
             ambient_C = None if self.ambient_C is None else self.ambient_C.item()
             return Load.constant, (self.mode, self.values.item(), self.ohm, ambient_C)
         return Load, tuple(self)

@@ -31,7 +31,8 @@ def _tables_in(fields: Mapping[str, Any]) -> Iterator[Columns]:
     for name, value in fields.items():
         array = np.asarray(value)
         if hasattr(value, "columns"):
-            below.append({str(title): value[title].to_numpy() for title in value.columns})
+            frame = value.reset_index() if value.index.name else value  # a timetable's times
+            below.append({str(title): frame[title].to_numpy() for title in frame.columns})
         elif names := array.dtype.names:
             below += [{key: struct[key] for key in names} for struct in array.flat]
         elif array.size > 1 and array.size in array.shape:
@@ -59,7 +60,7 @@ def _parquet(data: bytes) -> Iterator[Columns]:
 
 
 def _of_frame(frame: Any) -> Columns:
-    return {column.name: column.to_numpy() for column in frame}
+    return {column.name: column.to_numpy() for column in frame if not column.dtype.is_nested()}
 
 
 def _biologic(data: bytes) -> Iterator[Columns]:

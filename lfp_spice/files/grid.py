@@ -6,7 +6,7 @@ import itertools
 import re
 import warnings
 from collections.abc import Iterator
-from datetime import timedelta
+from datetime import datetime, timedelta
 from typing import NamedTuple
 
 from lfp_spice.arrays import Array
@@ -146,6 +146,8 @@ def _sheets(data: bytes, path: PathLike) -> Iterator[Grid]:
 
 
 def _cell_text(value: object) -> str:
+    if isinstance(value, datetime) and value.year == 1900:  # a duration of a day or more
+        value -= datetime(1899, 12, 31 if value.month < 3 else 30)
     if isinstance(value, timedelta):
         minutes, seconds = divmod(value.total_seconds(), 60)
         return f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:09.6f}"

@@ -1,6 +1,7 @@
 """The text of a table's wanted columns, gathered from the rows under its header."""
 
 import csv
+import itertools
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -18,6 +19,7 @@ class Header(NamedTuple):
     units: dict[str, str]
     data_row: int
     indent: int  # Neware nests records under steps under cycles, each a column further in
+    notes: tuple[str, ...] = ()
 
     @property
     def width(self) -> int:
@@ -37,6 +39,11 @@ class Rows:
             self.texts.setdefault(quantity, [])
         if not self._took_plain_numbers(grid, header):
             self._take_one_by_one(grid, header)
+
+    def keep(self, is_kept: list[bool]) -> None:
+        self.lines = list(itertools.compress(self.lines, is_kept))
+        for name, column in self.texts.items():
+            self.texts[name] = list(itertools.compress(column, is_kept))
 
     def _took_plain_numbers(self, grid: Grid, header: Header) -> bool:
         width = header.width
@@ -83,11 +90,13 @@ class Rows:
         """Each with its line, and without empty rows, comments and the outer levels of a nest."""
         first_line = header.data_row + grid.first_line
         line = first_line - 1
+        titles = grid.head[header.row]  # a logger that starts again writes them again
         try:
             for line, cells in enumerate(grid.rows_from(header.data_row), first_line):
                 text = "".join(cells).strip()
                 is_comment = text.startswith("#") and not text[1:2].isupper()  # unlike #N/A
-                if text and not is_comment and not any(cells[: header.indent]):
+                is_other = cells == titles or any(cells[: header.indent])
+                if text and not is_comment and not is_other:
                     yield line, cells
         except csv.Error as error:
             raise InputError(

@@ -24,13 +24,19 @@ class BadValueError(Exception):
         self.row, self.problem = row, problem
 
 
-def uses_decimal_comma(columns: Sequence[Sequence[str]], separator: str) -> bool:
-    """Decide for the whole table, since '1,234' alone could be either."""
+def uses_decimal_comma(
+    columns: Sequence[Sequence[str]], separator: str, has_thousands: bool = False
+) -> bool:
+    """Decide for the whole table, since '1,234' alone could be either.
+
+    It `has_thousands` if it has a unit in which they are common.
+    """
     joined = ["".join(column) for column in columns]
     with_comma = [column for column, text in zip(columns, joined, strict=True) if "," in text]
     if not with_comma:
         if separator in (";", "\t"):  # as in the countries that group thousands with a point
-            _refuse_grouping_points([c for c, t in zip(columns, joined, strict=True) if "." in t])
+            pointed = [c for c, text in zip(columns, joined, strict=True) if "." in text]
+            _refuse_grouping_points(pointed, has_thousands and separator == ";")
         return False
     row, example = next((row, text) for row, text in enumerate(with_comma[0]) if "," in text)
     if any("." in text for text in joined):
@@ -49,18 +55,18 @@ def uses_decimal_comma(columns: Sequence[Sequence[str]], separator: str) -> bool
     return True
 
 
-def _refuse_grouping_points(columns: Sequence[Sequence[str]]) -> None:
+def _refuse_grouping_points(columns: Sequence[Sequence[str]], is_likely: bool) -> None:
     """'1.200' beside '900' is doubtful. Beside '0.900' or '1.25' it is not."""
     pointed = (text for column in columns for text in column if "." in text)
     if not all(_GROUPED.fullmatch(text.strip().replace(".", ",")) for text in pointed):
         return
     for column in columns:
-        if any(re.fullmatch(r"[-+]?[1-9]\d{1,2}", text.strip()) for text in column):
+        if is_likely or any(re.fullmatch(r"[-+]?[1-9]\d{1,2}", text.strip()) for text in column):
             row, example = next((row, text) for row, text in enumerate(column) if "." in text)
             raise BadValueError(
                 row,
                 f"'{example}' could have a decimal point or a thousands separator. Save the "
-                "numbers without separators, or all with the same number of decimals",
+                "numbers without separators, or with fewer or more than three decimals",
             )
 
 
@@ -112,15 +118,21 @@ def clock_seconds(texts: Sequence[str]) -> Array:
         except (ValueError, TypeError):
             pass  # the general reader below finds the row
     month_first, day_first = (_stamps_s(texts, day_first) for day_first in (False, True))
-    usable = [s for s in (month_first, day_first) if (np.diff(s) >= 0).all() and s[0] == 0]
+    usable = [s for s in (month_first, day_first) if _is_in_order(s)]
     if len(usable) == 2 and not np.allclose(month_first, day_first, rtol=0, atol=1e-3):
-        if np.diff(month_first).max() < 86400 or np.diff(day_first).max() < 86400:
-            return min(usable, key=lambda s: s[-1])  # a midnight, not a jump of a month
+        if min(np.abs(np.diff(s)).max() for s in usable) <= 86400:
+            return min(usable, key=lambda s: abs(s[-1]))  # a midnight, not a jump of a month
         raise BadValueError(
             int(np.argmax(np.abs(month_first - day_first) > 1e-3)),
             "the date could be day/month or month/day. Save dates as year-month-day",
         )
     return min(usable or [month_first, day_first], key=lambda s: int(np.isnan(s).sum()))
+
+
+def _is_in_order(seconds: Array) -> bool:
+    """Either way round, but for a clock that is put back an hour."""
+    steps_s = np.diff(seconds)
+    return bool(seconds[0] == 0 and ((steps_s >= -3600).all() or (steps_s <= 3600).all()))
 
 
 def _duration_s(text: str) -> float:

@@ -2,8 +2,10 @@
 
 from lfp_spice.battery.cell import Cell
 from lfp_spice.battery.cell_file import load_cell
+from lfp_spice.battery.pack_file import load_pack
 from lfp_spice.errors import InputError
 from lfp_spice.files.text import PathLike
+from lfp_spice.identify.fitting.inputs import of_one_cell
 from lfp_spice.identify.measurement.curves import read_curves
 from lfp_spice.identify.measurement.reader import Measurement
 from lfp_spice.identify.measurement.validation import Validation, replayed
@@ -18,6 +20,7 @@ def validate(
     soc: float | str | None = None,
     ambient_C: float | None = None,
     hysteresis: float | None = None,
+    pack: PathLike | None = None,
 ) -> Validation | SpectraValidation:
     """Hold a cell against a measurement, and report the error.
 
@@ -30,6 +33,8 @@ def validate(
             spectrum is at its file's SOC or at 50 %.
         ambient_C: In degC. Without it, it comes from the data or the file's name, or is 25.
         hysteresis: At a log's start, from -1 (after discharge) to 1 (after charge).
+        pack: A size such as "4s1p" or a pack file, if the data is of that whole battery. A log's
+            errors are then its mean cell's.
 
     Returns:
         The errors, with `summary()`, `plot()` and `to_csv()`. A log's are `whole` and `within()`,
@@ -39,12 +44,14 @@ def validate(
         InputError: If the file cannot be read, or holds several curves.
     """
     cell = load_cell(cell)
+    battery = load_pack(cell, pack or "1s1p")
     if isinstance(data, Spectrum):
-        return against_spectra(cell, [data], soc, ambient_C)
+        return against_spectra(battery, [data], soc, ambient_C)
     if not isinstance(data, Measurement):
         if spectra := spectra_in(data):
-            return against_spectra(cell, spectra, soc, ambient_C)
-        data, *others = read_curves(data, rated_Ah=cell.rated_Ah)
+            return against_spectra(battery, spectra, soc, ambient_C)
+        data, *others = read_curves(data, rated_Ah=battery.rated_Ah)
         if others:
             raise InputError(f"{data.file} holds several curves. Validate each of read_curves().")
+    (data,) = of_one_cell([data], battery) if pack else [data]
     return replayed(cell, data, soc, ambient_C, hysteresis)

@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, MaxNLocator
 
-from lfp_spice.arrays import Array, differ
+from lfp_spice.arrays import Array, differ, running_integral
 from lfp_spice.plots.periods import last_periods
 from lfp_spice.plots.style import BLUE, GREEN, GREY, ORANGE, RED, label, line, new_figure, time_axis
 
@@ -15,6 +15,7 @@ Arrays = Mapping[str, Array]
 
 _MAX_STEP_MARKS = 40
 _MAX_BAND_POINTS = 4000
+_IN_DAYS, _MANY_DAYS = "Time (days)", 30
 _MAX_BARS = 200
 _PROBES_A_PANEL = 4  # as many as its legend holds in a line
 _LEAST_SWING = {"soc": 1e-3, "temperature_C": 0.05}
@@ -101,10 +102,33 @@ def _over_time(column: Any, panels: list[_Panel], rows: slice, time: Array, word
     axes = column.subplots(len(panels), sharex=True)
     for plot, panel in zip(axes, panels, strict=True):
         for values, style in panel.traces:
-            line(plot, time, values[rows], **style)
+            if words == _IN_DAYS and time[-1] > _MANY_DAYS:
+                _daily(plot, time, values[rows], style)
+            else:
+                line(plot, time, values[rows], **style)
         label(plot, panel.words)
     axes[-1].set_xlabel(words)
     return axes
+
+
+def _daily(plot: Any, days: Array, values: Array, style: dict[str, Any]) -> None:
+    """Hundreds of cycles would only fill the panel. Each day's range and mean can be read."""
+    if style is _OCV_STYLE:
+        return
+    edges = np.append(np.arange(np.ceil(days[-1])), days[-1])
+    at_edges = np.interp(edges, days, values)
+    starts = days.searchsorted(edges[:-1])
+    low, high = (
+        pick(pick.reduceat(values, starts), pick(at_edges[:-1], at_edges[1:]))
+        for pick in (np.minimum, np.maximum)
+    )
+    mean = np.diff(np.interp(edges, days, running_integral(days, values))) / np.diff(edges)
+    color = style["color"]
+    is_first = plot is plot.figure.axes[0]
+    names = ("each day's range", "its mean") if is_first else (None, style.get("label"))
+    plot.stairs(high, edges, baseline=low, fill=True, color=color, alpha=0.3, label=names[0])
+    plot.stairs(mean, edges, baseline=None, color=color, linewidth=0.9, label=names[1])
+    plot.use_sticky_edges = False
 
 
 def _close_up(column: Any, panels: list[_Panel], rows: slice, time_s: Array) -> None:

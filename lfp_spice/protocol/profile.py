@@ -1,7 +1,7 @@
 """Load profiles from tables or arrays."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -9,28 +9,39 @@ from numpy.typing import ArrayLike
 
 from lfp_spice.arrays import Array
 from lfp_spice.battery.cell import COLDEST_C, HOTTEST_C
-from lfp_spice.errors import InputError, warn
+from lfp_spice.errors import InputError
 from lfp_spice.files.rows import MAX_ROWS
-from lfp_spice.files.table import Request, read_table
 from lfp_spice.files.text import PathLike
-from lfp_spice.protocol.amounts import checked_duration_s
+from lfp_spice.protocol.amounts import checked_duration_s, parse_soc
+from lfp_spice.protocol.profile_file import read_columns
 from lfp_spice.protocol.step import Mode, Profile, Step
 
 _MODES = {"current": Mode.CURRENT, "power": Mode.POWER, "voltage": Mode.SOURCE}
+_DAY_S, _SAME_S = 86400.0, 0.01
 _Error = Callable[[int, str], InputError]  # from a row's index and its problem
 
 
-def read_profile(path: PathLike) -> tuple[Mode, Profile]:
-    table = read_table(path, Request(required=[["time"], list(_MODES)], optional=["ambient"]))
-    load = next(name for name in _MODES if name in table.columns)
-    time_s, ambient_C = table.columns["time"], table.columns.get("ambient")
-    found = _checked(Profile(time_s, table.columns[load], ambient_C), load, path, table.error)
-    for note in table.notes:
-        warn(f"{path}: {note}.")
-    if table.unread:
-        used = " and ".join(f"'{title}'" for title in table.titles.values())
-        warn(f"{path}: a profile follows {used}, and ignores: {', '.join(table.unread)[:200]}.")
-    return _MODES[load], found
+def read_profile(path: PathLike, is_held: bool = False) -> tuple[Mode, Profile]:
+    found = read_columns(path)
+    given = Profile(found.time_s, found.values, found.ambient_C, found.load)
+    checked = _checked(given, found.kind, path, found.table.error)
+    if found.is_held:
+        return _MODES[found.kind], _stepped(checked)
+    return _MODES[found.kind], _held(checked) if is_held or found.table.is_on_change else checked
+
+
+def _held(profile: Profile) -> Profile:
+    """The last row lasts as long as the one before, if that makes whole days of the profile."""
+    time_s = profile.time_s
+    end_s = 2 * time_s[-1] - time_s[-2]
+    if abs(math.remainder(end_s, _DAY_S)) < _SAME_S < abs(math.remainder(time_s[-1], _DAY_S)):
+        profile = profile.with_rows(np.append(time_s, end_s), lambda x: np.append(x, x[-1]))
+    return _stepped(profile)
+
+
+def _stepped(profile: Profile) -> Profile:
+    """With an edge at each row but the first and the last."""
+    return profile.with_rows(profile.time_s.repeat(2)[1:-1], lambda x: x[:-1].repeat(2))
 
 
 def profile(
@@ -41,10 +52,14 @@ def profile(
     voltage_V: ArrayLike | None = None,
     ambient_C: ArrayLike | None = None,
     within_limits: bool = False,
+    within_soc: tuple[float | str, float | str] | None = None,
+    held: bool = False,
 ) -> Step:
     """A step made of arrays, linear between times. A repeated time is an edge.
 
     Give one load, or only an ambient for a rest. A single number stands for every time.
+    With `held`, each value lasts until the next. `within_soc` is a window such as (0.2, 0.9), to
+    which the load is curtailed, as it is to the cell's limits.
     """
     loads = zip(_MODES, (current_A, power_W, voltage_V), strict=True)
     given = {name: values for name, values in loads if values is not None}
@@ -59,16 +74,22 @@ def profile(
         "profile",
         lambda row, problem: InputError(f"profile, index {row}: {problem}."),
     )
+    found = _held(found) if held else found
     step = Step(
         f"Follow a {load} profile", _MODES[load], profile=found, duration_s=float(found.time_s[-1])
     )
-    return curtailed(step) if within_limits else step
+    return curtailed(step, within_soc) if within_limits or within_soc is not None else step
 
 
-def curtailed(step: Step) -> Step:
+def curtailed(step: Step, window: Sequence[float | str] | None) -> Step:
     if step.mode is Mode.SOURCE:
         raise InputError("only a current or a power can be kept within limits. Drop that.")
-    return replace(step, within_limits=True)
+    if window is None:
+        return replace(step, within_limits=True)
+    ends = [parse_soc(soc) for soc in np.ravel(window)]
+    if len(ends) != 2 or ends[0] >= ends[1]:
+        raise InputError("give a window from a lower to a higher SOC, as in '20% to 90% SOC'.")
+    return replace(step, within_limits=True, within_soc=(ends[0], ends[1]))
 
 
 def _column(name: str, values: ArrayLike, length: int | None) -> Array:
@@ -102,7 +123,9 @@ def _checked(given: Profile, load: str, source: PathLike, error: _Error) -> Prof
     if (degC := given.ambient_C) is not None:
         is_sane = (degC >= COLDEST_C) & (degC <= HOTTEST_C)
         if not is_sane.all():
-            raise error(int(is_sane.argmin()), "the ambient is not within -100 to 200. Give degC")
+            raise error(
+                int(is_sane.argmin()), "the ambient is no number within -100 to 200. Give degC"
+            )
     return replace(given, time_s=time_s - time_s[0])
 
 
@@ -124,5 +147,4 @@ def lasting(profile: Profile, duration_s: float) -> Profile:
         last = np.interp(duration_s, time_s[kept - 1 : kept + 1], values[kept - 1 : kept + 1])
         return np.append(values[:kept], last)
 
-    ambient_C = None if profile.ambient_C is None else cut(profile.ambient_C)
-    return Profile(np.append(time_s[:kept], duration_s), cut(profile.values), ambient_C)
+    return profile.with_rows(np.append(time_s[:kept], duration_s), cut)

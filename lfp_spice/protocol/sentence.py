@@ -5,7 +5,13 @@ from dataclasses import replace
 from pathlib import Path
 
 from lfp_spice.errors import InputError, suggest
-from lfp_spice.protocol.amounts import checked_ambient_C, parse_amount, parse_duration_s, parse_soc
+from lfp_spice.protocol.amounts import (
+    Amount,
+    checked_ambient_C,
+    parse_amount,
+    parse_duration_s,
+    parse_soc,
+)
 from lfp_spice.protocol.profile import curtailed, lasting, read_profile
 from lfp_spice.protocol.step import Condition, Mode, Quantity, Step
 
@@ -15,6 +21,9 @@ _DIRECTIONS = {"discharge": 1, "charge": -1, "hold": 0}
 _VERBS = ["Discharge", "Charge", "Hold", "Rest", "Follow"]
 _KEYWORDS = ["at", "for", "until", "or", "through", "any", "cell"]
 _CLAUSE = re.compile(r"\s+(?:or\s+)?(for|until)\b\s*|\s+(or)\s+", re.IGNORECASE)
+_WINDOW = re.compile(
+    r"(?i)\s+within\s+([\d.]+ ?%?)(?: ?SOC)?\s*(?:to|and|-)\s*([\d.]+ ?%?)(?:\s*SOC\b)?"
+)
 _QUANTITIES: dict[str, Quantity] = {
     "V": "voltage",
     "A": "current",
@@ -45,10 +54,10 @@ def _parse(text: str, folder: Path) -> Step:
     step, rest = _with_endings(Step(text), rest)
     if verb.lower() == "follow":
         name, rest = _split_path(rest.strip())
-        mode, profile = read_profile(folder / name)
+        rest, is_held = re.subn(r"(?i)\s+held\b", "", rest)
+        mode, profile = read_profile(folder / name, bool(is_held))
         step = replace(step, mode=mode, profile=profile, source=str(folder / name))
-        rest, is_within = re.subn(r"(?i)\s+within\s+limits\b", "", rest)
-        step = curtailed(step) if is_within else step
+        step, rest = _with_window(step, rest)
         if step.ambient_C is not None and profile.ambient_C is not None:
             raise InputError(f"{name} has an ambient of its own. Remove one of the two.")
     _refuse_misspelt_keyword(rest)
@@ -67,10 +76,24 @@ def _parse(text: str, folder: Path) -> Step:
     if step.profile:
         profile = lasting(step.profile, step.duration_s) if step.duration_s else step.profile
         return replace(step, profile=profile, duration_s=float(profile.time_s[-1]))
+    if step.most_charge and step.duration_s is None and not step.conditions:
+        raise InputError("a charger never stops. Add 'until C/20', or 'for 2 hours'.")
     idle = step.mode is not Mode.SOURCE and step.value == 0
     if idle and step.duration_s is None and not step.conditions:
         raise InputError("it would never end. Add a duration, as in 'for 10 min'.")
     return step
+
+
+def _with_window(step: Step, text: str) -> tuple[Step, str]:
+    text, keeps_limits = re.subn(r"(?i)\s+within\s+limits\b", "", text)
+    window = _WINDOW.search(text)
+    if not window:
+        if re.search(r"(?i)\bwithin\b", text):
+            raise InputError("write 'within limits', or 'within 20% to 90% SOC'.")
+        return curtailed(step, None) if keeps_limits else step, text
+    low, high = (end.replace(" ", "") for end in window.groups())
+    low += "%" * (high.endswith("%") and not low.endswith("%"))
+    return curtailed(step, (low, high)), text.replace(window[0], "", 1)
 
 
 def _with_endings(step: Step, text: str) -> tuple[Step, str]:
@@ -93,7 +116,7 @@ def _split_path(text: str) -> tuple[str, str]:
     for pattern in (
         r'"(.+?)"(.*)',
         r"'(.+?)'(.*)",
-        r"(.+?\.[a-z]\w*)(\s+(?:for|until|within)\s.*)",
+        r"(.+?\.[a-z]\w*)(\s+(?:for|until|within|held)\b.*)",
         r"(.+\.[a-z]\w*)(\s.*|)",
         r"(\S+)(.*)",
     ):
@@ -109,6 +132,8 @@ def _refuse_misspelt_keyword(text: str) -> None:
 
 
 def _with_load(step: Step, direction: int, text: str) -> Step:
+    if charger := re.fullmatch(r"(?i)at\s*(.+?) up to (.+)", text):
+        return _as_charger(step, direction, parse_amount(charger[1]), parse_amount(charger[2]))
     match = re.fullmatch(r"at\s*(.+?)(?: through (.+))?", text, re.IGNORECASE)
     if not match:
         raise InputError("say how much, as in 'Discharge at 1C' or 'Hold at 3.6 V'.")
@@ -132,6 +157,13 @@ def _with_load(step: Step, direction: int, text: str) -> Step:
     if direction < 0:  # PyBaMM's negative resistance: the charging current is V/R
         return replace(step, mode=Mode.SOURCE, ohm=-value, direction=-1)
     return replace(step, mode=Mode.SOURCE, ohm=value, direction=1)
+
+
+def _as_charger(step: Step, direction: int, most: Amount, volts: Amount) -> Step:
+    is_sound = most.unit in ("A", "C") and volts.unit == "V" and min(most.value, volts.value) > 0
+    if direction >= 0 or not is_sound:
+        raise InputError("a charger has a current and a voltage: 'Charge at 20 A up to 3.6 V'.")
+    return replace(step, mode=Mode.SOURCE, value=volts.value, direction=-1, most_charge=most)
 
 
 def _condition(text: str) -> Condition:

@@ -1,5 +1,6 @@
 """A protocol step as data."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from enum import Enum
 from functools import cached_property
@@ -8,6 +9,7 @@ from typing import Literal
 import numpy as np
 
 from lfp_spice.arrays import Array
+from lfp_spice.protocol.amounts import Amount
 
 Quantity = Literal[
     "voltage", "current", "soc", "temperature", "charge", "energy", "cell voltage", "cell soc"
@@ -29,6 +31,13 @@ class Profile:
     time_s: Array  # from zero
     values: Array  # or, to replay a circuit, a column of current for each series group
     ambient_C: Array | None = None
+    load: Array | None = None  # of a house, before its sun is taken off
+
+    def with_rows(self, time_s: Array, pick: Callable[[Array], Array]) -> "Profile":
+        """At other times, with every column made from its own."""
+        ambient_C = None if self.ambient_C is None else pick(self.ambient_C)
+        load = None if self.load is None else pick(self.load)
+        return Profile(time_s, pick(self.values), ambient_C, load)
 
     @cached_property
     def knots_s(self) -> Array:
@@ -69,6 +78,12 @@ class Step:
     period_s: float | None = None
     ambient_C: float | None = None  # from this step on
     within_limits: bool = False  # a limit curtails the profile, and does not end it
+    within_soc: tuple[float, float] | None = None  # and so does this window
+    most_charge: Amount | None = None  # in A or C. With it, a source is a charger, and never draws
+
+    def most_charge_A(self, rated_Ah: float) -> float | None:
+        most = self.most_charge
+        return most and most.value * (rated_Ah if most.unit == "C" else 1)
 
     @property
     def sets_ambient(self) -> bool:

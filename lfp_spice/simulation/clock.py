@@ -11,6 +11,7 @@ from lfp_spice.protocol.file import Steps, parse_protocol
 from lfp_spice.protocol.step import Step
 from lfp_spice.simulation.options import Options
 from lfp_spice.simulation.schedule import finest_s
+from lfp_spice.simulation.start import in_first_climate
 
 MAX_POINTS = 1_000_000_000  # that a circuit's run is sure to need: many hours' work
 _MANY_POINTS = 20_000_000  # ten minutes or more
@@ -24,9 +25,10 @@ def planned(options: Options, steps: Steps | None) -> tuple[Options, Sequence[St
     circuit = options.circuit
     if not circuit:
         plan = parse_protocol(() if steps is None else steps)
-        return for_its_rows(options, plan), plan
+        return for_its_rows(_in_its_climate(options, plan), plan), plan
     if not (steps is None or (isinstance(steps, Sequence) and not steps)):
-        return options, parse_protocol(steps)
+        plan = parse_protocol(steps)
+        return _in_its_climate(options, plan), plan
     card, transient = circuit.netlist.transient, circuit.transient
     if not card:
         raise InputError(
@@ -41,6 +43,10 @@ def planned(options: Options, steps: Steps | None) -> tuple[Options, Sequence[St
     if circuit.dialects.top == "ngspice":
         options = dataclasses.replace(options, usual_step_s=transient.print_step_s or math.inf)
     return options, [step]
+
+
+def _in_its_climate(options: Options, plan: Sequence[Step]) -> Options:
+    return dataclasses.replace(options, start=in_first_climate(options.start, plan))
 
 
 def for_its_rows(options: Options, plan: Sequence[Step]) -> Options:

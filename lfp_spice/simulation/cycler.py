@@ -30,6 +30,8 @@ class Cycler:
         else:
             value = step.value * (self._pack.rated_Ah if step.c_rate else 1)
             self.own = Load.constant(step.mode, value, step.ohm, self._ambient_C)
+            if step.most_charge:
+                self.own = self.own._replace(most_charge_A=step.most_charge_A(self._pack.rated_Ah))
         self.curtailer = Curtailer(self.own, self._pack) if step.within_limits else None
         if step.sets_ambient and self.own.ambient_C is not None:
             self.coldest_C = min(self.coldest_C, float(self.own.ambient_C.min()))

@@ -50,6 +50,11 @@ def step_limits(
     limits: list[Limit] = []
     for condition in step.conditions:
         limits += _until(condition, step, pack, layout, first, slack_V)
+    if step.within_soc:
+        low, high = step.within_soc
+        soc = slice(SOC, SOC + 1)
+        limits.append(Limit(soc, low, -1, _SOC, "empty", f"{low:.0%} SOC", idle_A))
+        limits.append(Limit(soc, high, 1, _SOC, "full", f"{high:.0%} SOC", -idle_A))
     if guard is Guard.NONE:
         return tuple(limits)
     limits += [

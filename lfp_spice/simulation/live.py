@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any, Self
 
 from lfp_spice.battery.pack import Battery
+from lfp_spice.battery.start import ROOM_C
 from lfp_spice.errors import InputError, warn
 from lfp_spice.files.text import PathLike
 from lfp_spice.protocol.amounts import checked_ambient_C, checked_duration_s
@@ -30,7 +31,7 @@ class Simulation:
         battery: Battery,
         *,
         soc: float | str = 1.0,
-        ambient_C: float = 25.0,
+        ambient_C: float = ROOM_C,
         hysteresis: float = 0.0,
         temperature_C: float | None = None,
         soh: float | str = 1.0,

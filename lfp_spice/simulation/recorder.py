@@ -9,7 +9,7 @@ import numpy as np
 from lfp_spice.arrays import Array
 from lfp_spice.battery.start import Start
 from lfp_spice.engines.layout import CURRENT, SOC, TIME, VOLTAGE, Layout
-from lfp_spice.simulation.result import CellStatistics, CellTraces, Result, StepResult
+from lfp_spice.simulation.result import CellStatistics, CellTraces, Ledger, Result, StepResult
 from lfp_spice.simulation.thinning import Thinning
 
 _BATCH_PIECES = 1000
@@ -26,6 +26,7 @@ class Recorder:
         self.layout = Layout(start)
         self.count = 0
         self.steps: list[StepResult] = []
+        self.ledgers: list[Ledger] = []
         self._engine, self._probes = engine, probes
         self._per_cell = per_cell or self.pack.size == 1
         self._waiting: list[Array] = []  # a controller delivers rows one by one
@@ -40,7 +41,7 @@ class Recorder:
     def copy(self) -> "Recorder":
         """Rows are never changed once they are here, so the two can share them."""
         other = copy.copy(self)
-        for name in ("steps", "_waiting", "_kept", "_step_ends", "_shown_s"):
+        for name in ("steps", "ledgers", "_waiting", "_kept", "_step_ends", "_shown_s"):
             setattr(other, name, getattr(self, name).copy())
         return other
 
@@ -144,5 +145,6 @@ class Recorder:
             ),
             probes=dict(zip(self._probes, columns[_SUMS:probes_end], strict=True)),
             warnings=tuple(warnings),
+            _ledgers=tuple(self.ledgers),
             _cells=CellTraces(*traces) if traces else None,
         )

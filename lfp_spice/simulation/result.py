@@ -32,6 +32,17 @@ class StepResult:
     unstored_Wh: float = 0.0  # and from the battery
 
 
+class Ledger(NamedTuple):
+    """The energies of profiles that were kept within limits."""
+
+    load_Wh: float = 0.0
+    solar_Wh: float = 0.0
+    met_Wh: float = 0.0  # of the load, by the sun and the battery
+    discharged_Wh: float = 0.0
+    charged_Wh: float = 0.0
+    losses_Wh: float = 0.0  # in the battery
+
+
 class CellTraces(NamedTuple):
     """Arrays of shape (rows, series, parallel)."""
 
@@ -85,6 +96,7 @@ class Result:
     _cells: CellTraces | None = None
     out_of_range: tuple[Excursion, ...] = ()  # of a run with past_limits
     _readings: Readings | None = None
+    _ledgers: tuple[Ledger, ...] = ()
 
     def __repr__(self) -> str:
         what = f"{self.pack.cell.name} {self.pack.label} in {self.engine}"
@@ -138,6 +150,7 @@ class Result:
             "out_of_range": [asdict(excursion) for excursion in self.out_of_range],
             "warnings": list(self.warnings),
             **readings_of(self),
+            **ledger_of(self),
         }
 
     def plot(self, path: PathLike | None = None) -> Any:
@@ -159,6 +172,20 @@ def readings_of(result: Result) -> dict[str, Any]:
     waveforms = {name: each._asdict() for name, each in result._readings.waveforms.items()}
     meas = dict(result._readings.meas)
     return {"waveforms": waveforms, "meas": meas, "speedup": result._readings.speedup}
+
+
+def ledger_of(result: Result) -> dict[str, float]:
+    """The part of a summary that only a run within limits has."""
+    if not result._ledgers:
+        return {}
+    totals = Ledger(*map(sum, zip(*result._ledgers, strict=True)))._asdict()
+    met_Wh = totals.pop("met_Wh")
+    pack = result.pack
+    rated_Wh = pack.rated_Ah * pack.series * pack.cell.nominal_V
+    return totals | {
+        "load_met_share": met_Wh / totals["load_Wh"] if totals["load_Wh"] else 1.0,
+        "equivalent_cycles": totals["discharged_Wh"] / rated_Wh,
+    }
 
 
 def saved_from(result: Result, start_s: float) -> Result:

@@ -12,6 +12,7 @@ from lfp_spice.engines.contract import POWER_LIMIT, Engine, Leg, Limit, Load, Or
 from lfp_spice.engines.layout import CHARGE, ENERGY, SOC, TIME, VOLTAGE
 from lfp_spice.engines.row_times import RowTimes
 from lfp_spice.protocol.step import Mode, Step
+from lfp_spice.simulation import curtailing, house
 from lfp_spice.simulation.control import ControlLoop, Demand
 from lfp_spice.simulation.cycler import Cycler
 from lfp_spice.simulation.faults import FaultClock
@@ -63,6 +64,7 @@ class Runner:
         switches = switches | self._faults.strike(self._time_s(0.0))
         load = self.cycler.load(0.0, self._override)
         self._leg = self._advance(Order(0.0, rows, load, (), switches or None))
+        self._first_row = self._leg.now
         layout = self.recorder.layout
         self._limits = step_limits(step, self._pack, layout, self._leg.now, self._guard, may_hold)
         self._watched: tuple[Limit, ...] = ()
@@ -108,7 +110,9 @@ class Runner:
         self._leg = leg
         self.reached_s = until_s if leg.stop is None else max(from_s, leg.now.item(TIME))
         if self.cycler.curtailer and not self._override:
-            self.cycler.curtailer.account(from_s, self.reached_s, (from_V + leg.now[VOLTAGE]) / 2)
+            self.cycler.curtailer.account(
+                from_s, self.reached_s, float(from_V + leg.now[VOLTAGE]) / 2
+            )
 
     def finish(self, ending: Ending | None, shown_s: Array | None = None) -> None:
         step, row, curtailer = self.step, self._leg.now, self.cycler.curtailer
@@ -127,13 +131,22 @@ class Runner:
             energy_Wh=now[ENERGY],
             end_voltage_V=now[VOLTAGE],
             end_soc=now[SOC],
-            unserved_Wh=float(curtailer.lost_Wh[1]) if curtailer else 0.0,
-            unstored_Wh=float(curtailer.lost_Wh[-1]) if curtailer else 0.0,
+            unserved_Wh=curtailer.withheld_Wh[curtailing.DISCHARGE] if curtailer else 0.0,
+            unstored_Wh=curtailer.withheld_Wh[curtailing.CHARGE] if curtailer else 0.0,
         )
+        if curtailer:
+            gained_Wh = self._stored_Wh(row) - self._stored_Wh(self._first_row)
+            self.recorder.ledgers.append(
+                house.ledger(step, result, curtailer, self._pack, gained_Wh)
+            )
         self.recorder.end_step(result, row, shown_s)
         self.cycler.end(now[TIME])
         self.step_start_s += now[TIME]
         self.step, self.reached_s = None, 0.0
+
+    def _stored_Wh(self, row: Array) -> float:
+        layout = self.recorder.layout
+        return house.stored_Wh(self._pack, row[layout.soc], row[layout.temperature].mean())
 
     @property
     def _override(self) -> Demand | None:
@@ -191,7 +204,8 @@ class Runner:
             or ending.reason in ("condition", "cut off")
         ):
             return ending
-        return None if curtailer.cut_back(self.reached_s, ending.reason) else ending
+        cell_soc = self._leg.now[self.recorder.layout.soc]
+        return None if curtailer.cut_back(self.reached_s, ending.reason, cell_soc) else ending
 
     def _advance(self, order: Order) -> Leg:
         if self.scope and order.load:

@@ -23,7 +23,9 @@ _PATIENCE_S = 10 * 86400.0
 def _drain_s(step: Step, pack: Pack) -> float:
     """Roughly how long the step would take to move the whole capacity."""
     volts = pack.series * (pack.cell.min_voltage_V + pack.cell.max_voltage_V) / 2
-    if step.mode is Mode.SOURCE:
+    if most_A := step.most_charge_A(pack.rated_Ah):
+        current_A = most_A
+    elif step.mode is Mode.SOURCE:
         current_A = volts / step.ohm if step.ohm and not step.value else 0.0
     elif step.mode is Mode.POWER:
         current_A = step.value / max(volts, 0.1)
@@ -34,6 +36,8 @@ def _drain_s(step: Step, pack: Pack) -> float:
 
 def expected_s(step: Step, pack: Pack) -> float:
     """A guess at the step's length, good enough to size its output."""
+    if step.most_charge and step.duration_s:  # a full battery does not end it
+        return step.duration_s
     length_s = min(step.duration_s or math.inf, _drain_s(step, pack))
     return min(length_s, MAX_DURATION_S) if math.isfinite(length_s) else 7200.0
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from lfp_spice.arrays import Array
 from lfp_spice.battery.pack import Battery
-from lfp_spice.battery.start import Start
+from lfp_spice.battery.start import ROOM_C, Start
 from lfp_spice.engines.row_times import RowTimes
 from lfp_spice.files.text import PathLike
 from lfp_spice.protocol.file import Steps, parse_protocol
@@ -25,7 +25,7 @@ def simulate(
     steps: Steps | None = None,
     *,
     soc: float | str = 1.0,
-    ambient_C: float = 25.0,
+    ambient_C: float = ROOM_C,
     hysteresis: float = 0.0,
     temperature_C: float | None = None,
     soh: float | str = 1.0,

@@ -1,13 +1,14 @@
 """The battery and its state at the start of a run, from the user's arguments."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from lfp_spice.arrays import Array
 from lfp_spice.battery.pack import MAX_SOH, Battery, Pack, as_pack
-from lfp_spice.battery.start import Start
+from lfp_spice.battery.start import ROOM_C, Start
 from lfp_spice.engines.reference.instant import HYSTERESIS, TEMPERATURE_C
 from lfp_spice.engines.reference.model import Model
 from lfp_spice.errors import InputError, warn
@@ -17,6 +18,7 @@ from lfp_spice.protocol.amounts import (
     parse_inductance_H,
     parse_soc,
 )
+from lfp_spice.protocol.step import Step
 
 MAX_SPEEDUP = 1e7  # a year in three seconds
 _METER_V = 0.003  # for each cell: a good multimeter's error
@@ -44,6 +46,7 @@ def make_start(
             temperature_C = None
             warn(f"{pack.cell.name} has no [thermal] section, so it starts at the ambient.")
     start = Start(pack, 1.0, checked_ambient_C(ambient_C), float(hysteresis), temperature_C)
+    start = replace(start, is_ambient_stated=ambient_C is not ROOM_C)
     is_voltage = str(soc).strip().lower().endswith("v")
     return replace(start, soc=_soc_at_rest(start, str(soc)) if is_voltage else parse_soc(soc))
 
@@ -64,6 +67,14 @@ def in_circuit(
     return start
 
 
+def in_first_climate(start: Start, plan: Sequence[Step]) -> Start:
+    """Unless told otherwise, a run that begins with a profile begins at its ambient."""
+    profile = plan[0].profile
+    if start.is_ambient_stated or not profile or profile.ambient_C is None:
+        return start
+    return replace(start, ambient_C=float(profile.ambient_C[0]))
+
+
 def _worn(pack: Pack, soh: float | str, resistance_scale: float) -> Pack:
     text = str(soh).strip()
     try:
@@ -76,6 +87,15 @@ def _worn(pack: Pack, soh: float | str, resistance_scale: float) -> Pack:
         raise InputError(f"A resistance scale of {resistance_scale!r} is not a positive number.")
     if share == resistance_scale == 1:
         return pack
+    for option, given, own in (
+        ("soh", share, pack.soh),
+        ("resistance_scale", resistance_scale, pack.resistance_scale),
+    ):
+        if given != 1 and own != 1:
+            warn(
+                f"The pack has its own {option} of {own:g}, so the {given:g} that was given "
+                f"multiplies it, to {own * given:g}. To have {given:g} alone, remove the pack's."
+            )
     return replace(
         pack, soh=pack.soh * share, resistance_scale=pack.resistance_scale * resistance_scale
     )

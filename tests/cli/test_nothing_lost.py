@@ -1,6 +1,8 @@
 """No command destroys a user's file, or the rows of a run that failed."""
 
 import os
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -71,3 +73,26 @@ def test_a_table_as_a_workbook(cli):
     titles, *rows = openpyxl.load_workbook("a.xlsx").active.values
     assert ",".join(titles) == Path("a.csv").read_text().split()[0]
     assert np.array(rows) == pytest.approx(np.loadtxt("a.csv", delimiter=",", skiprows=1))
+
+
+@pytest.mark.parametrize(
+    ("command", "name", "text"),
+    [
+        ((*REST, "--engine", "reference"), "log.csv", "time_s,current_A,voltage_V\n0,1,3.3\n"),
+        ((*REST, "--engine", "reference"), "cell.txt", 'format = 1\nmodel = "thevenin"\n'),
+        (("datasheet", "--capacity", 1), "pack.toml", "format = 1\nseries = 4\n"),
+        (("datasheet", "--capacity", 1), "log.csv", "Zeit;Strom\n0;1,5\n"),
+        (("impedance", "1Ah"), "eis.csv", "frequency_Hz,real_ohm,imag_ohm\n1,2,3\n"),
+    ],
+)
+def test_a_file_of_another_kind_is_kept_and_ones_own_replaced(cli, write, command, name, text):
+    status, _, err = cli(*command, "-o", write(name, text))
+    assert status == 2 and "another kind" in err and Path(name).read_text() == text
+    Path(name).unlink()
+    assert [cli(*command, "-o", name).status for _ in range(2)] == [0, 0]
+
+
+def test_ctrl_c_during_start_up_is_quiet(write):
+    write("numpy.py", "raise KeyboardInterrupt\n")  # stands in the way of the slowest import
+    done = subprocess.run([sys.executable, "-m", "lfp_spice", "cells"], capture_output=True)
+    assert (done.returncode, done.stderr) == (130, b"")

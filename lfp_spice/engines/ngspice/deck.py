@@ -50,13 +50,16 @@ class Needs(NamedTuple):
     ohms: bool = True
     climate: bool = True
     loads: bool = True  # or else it only rests
+    chargers: bool = True
 
     @classmethod
     def of(cls, steps: Sequence[Step], start: Start, is_controlled: bool) -> "Needs":
         modes = Mode if is_controlled else {Mode.CURRENT, *(step.mode for step in steps)}
         climate = start.temperature_C is not None or any(step.sets_ambient for step in steps)
         loads = is_controlled or any(step.value or step.profile for step in steps)
-        return cls(frozenset(modes), any(step.ohm for step in steps), climate, loads)
+        ohms = any(step.ohm for step in steps)
+        chargers = any(step.most_charge for step in steps)
+        return cls(frozenset(modes), ohms, climate, loads, chargers)
 
 
 def build_deck(start: Start, needs: Needs, circuit: Circuit | None, max_step_s: float) -> Deck:
@@ -106,6 +109,7 @@ def build_deck(start: Start, needs: Needs, circuit: Circuit | None, max_step_s: 
         modes=modes,
         has_modes=has_modes,
         has_ohms=needs.ohms,
+        has_chargers=needs.chargers,
         has_climate=needs.climate,
         cells_C=start.cells_C,
         trip_ohm=trip_ohm,

@@ -10,6 +10,7 @@ from lfp_spice.engines.ngspice.deck import Deck
 from lfp_spice.protocol.step import Mode
 
 _MODE_NUMBERS = {Mode.CURRENT: 0.0, Mode.POWER: 1.0, Mode.SOURCE: 2.0}
+_CHARGER = 3.0
 
 
 class Ramp(NamedTuple):
@@ -37,7 +38,10 @@ class Inputs:
         self._air_K: list[float] = []
         if load.ambient_C is not None:
             self._air_K = (load.ambient_C - self._deck.cells_C).tolist()
-        self.values[self._prefix + b"mode"] = _MODE_NUMBERS[load.mode]
+        self.values[self._prefix + b"mode"] = (
+            _CHARGER if load.most_charge_A else _MODE_NUMBERS[load.mode]
+        )
+        self.values[self._prefix + b"most"] = load.most_charge_A or 0.0
         self.values[self._prefix + b"ohm"] = load.ohm
 
     def _at(self, time_s: float, demands: list[float]) -> float:

@@ -151,7 +151,10 @@ class LoadedPack:
             return demand, 1.0
         emf_V, ohm = network.emf_V[:, None], network.ohm[:, None]
         if self.load.mode is Mode.SOURCE:
-            return (emf_V - demand) / (ohm + self.load.ohm), 1.0
+            current_A = (emf_V - demand) / (ohm + self.load.ohm)
+            if most_A := self.load.most_charge_A:
+                current_A = current_A.clip(-most_A, 0)
+            return current_A, 1.0
         square = emf_V * np.where(demand < 0, emf_V, np.abs(emf_V))  # a reversed cell gives none
         discriminant = square - 4 * ohm * demand
         current_A = (emf_V - np.sqrt(np.maximum(discriminant, 0))) / (2 * ohm)
@@ -160,7 +163,8 @@ class LoadedPack:
     def response_A(self, emf_V: Array, ohm: Array, row: Array) -> Array:
         """How the cell currents at `row` answer a small change of each cell's voltage."""
         network = self._network(emf_V, ohm)
-        if self.load.mode is Mode.CURRENT:
+        most_A = self.load.most_charge_A
+        if self.load.mode is Mode.CURRENT or (most_A and not -most_A < row[CURRENT] < 0):
             change_A = np.zeros(len(emf_V))
         elif self.load.mode is Mode.SOURCE:
             change_A = network.emf_V / (network.ohm + self.load.ohm)

@@ -145,6 +145,9 @@ class LoneCell:
             ohm = own_ohm + self._lead_ohm
             if load.mode is Mode.SOURCE:
                 current_A = (emf_V - demand) / (ohm + self._load_ohm)
+                if load.most_charge_A:
+                    most_A = load.most_charge_A / self._dynamics.in_parallel
+                    current_A = min(max(current_A, -most_A), 0.0)
             elif load.mode is Mode.POWER:
                 if emf_V <= 0 or (room := 1 - 4 * ohm * demand / emf_V**2) < _LEAST_HEADROOM:
                     break

@@ -24,6 +24,7 @@ _MESH_VALUES = 2000  # intervals times cells: small enough to stay in the proces
 _LEAST_INTERVALS = 32  # in a long window, so that its peaks are seen
 _FREE_VALUES = 250  # a sweep of fewer is no quicker
 _MOST_PIECES = 8  # into which one sweep cuts an interval
+_LEFT_BEYOND = 2  # intervals past an end, for which a shorter window would not pay
 _MOST_SWEEPS = 40
 _EARLY_SWEEPS = 5  # in which the feedback may still grow
 _MOST_WINDOWS = 4  # each an eighth of the last
@@ -110,7 +111,11 @@ class Tracer:
             is_settling = change < last_change
             last_change = max(change, 1)
             pieces = _pieces(mesh_s, sweep.errors, tolerance)
-            if pieces.max() > 1 and is_settling:
+            if (inside := _intervals_inside(state[SOC_ROW])) < len(pieces) - _LEFT_BEYOND:
+                mesh_s = mesh_s[: inside + 1]
+                time_s = time_s[: 2 * inside + 1]
+                state = state[:, : 2 * inside + 1].copy()
+            elif pieces.max() > 1 and is_settling:
                 mesh_s = _subdivide(mesh_s, pieces)[: _MOST_PIECES * self._most]
                 finer_s = _halved(mesh_s)
                 state = _interpolate(finer_s, time_s, state)
@@ -165,6 +170,16 @@ class Tracer:
             rows[0, column] = start.rows[0, column]
             rows[1:, column] = start.rows[0, column] + amount.cumsum()
         return Stretch(rows, Point(state[:, -1:], rows[-1:]), between_nodes(loaded, rows, state))
+
+
+def _intervals_inside(soc: Array) -> int:
+    """Up to the one in which a cell first passes empty or full.
+
+    A limit nearly always ends the step there, and under a power what lies beyond is slow to settle.
+    """
+    is_beyond = (soc[::2] < 0) | (soc[::2] > 1)
+    has_passed = (is_beyond & ~is_beyond[0]).any(axis=1)
+    return int(has_passed.argmax()) if has_passed.any() else len(has_passed)
 
 
 def _trapezoid_errors(time_s: Array, rate: Array) -> Array:

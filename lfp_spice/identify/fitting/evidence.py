@@ -37,6 +37,7 @@ class Evidence:
         chance = np.minimum(share * most_rows, 1) if len(share) > most_rows else np.ones(len(share))
         # The golden ratio picks evenly, yet cannot fall into step with a periodic load.
         is_scored = (np.arange(len(share)) * 0.6180339887498949) % 1 < chance
+        is_scored &= data.is_measured
         is_scored[cutoffs] = True
         is_kept = is_scored | begins | np.append(begins[1:], True)
         is_kept[1:-1] |= np.abs(np.diff(data.current_A, 2)) > 0.01 * size_A.max()

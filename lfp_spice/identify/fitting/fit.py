@@ -23,6 +23,7 @@ from lfp_spice.identify.fitting.first_look import first_look
 from lfp_spice.identify.fitting.inputs import Current, Data, Inputs, for_each, of_one_cell, read_all
 from lfp_spice.identify.fitting.priors import Guide
 from lfp_spice.identify.fitting.survey import Survey, Test
+from lfp_spice.identify.measurement.gaps import UNSURE, require_settled
 from lfp_spice.identify.measurement.reader import Measurement
 from lfp_spice.identify.measurement.strays import without_strays
 from lfp_spice.identify.measurement.validation import Validation, Validations, replayed
@@ -188,6 +189,8 @@ def _fit_logs(
     request: _Request, logs: list[Measurement], places: list[_Place], spectra: list[Spectrum]
 ) -> Fit:
     rated_Ah = request.rated_Ah
+    for log in logs:
+        require_settled(log.name, log.notes)
     if request.pack is not None:
         logs = of_one_cell(logs, load_pack(_STAND_IN, request.pack))
     cleaned = [without_strays(each) for each in logs]
@@ -207,6 +210,7 @@ def _fit_logs(
     doubts = (
         *verdict.error_doubts(validations),
         *verdict.capacity_doubts(found, cell.usable_Ah, rated_Ah),
+        *(f"{log.name}: {note}." for log in logs for note in log.notes if UNSURE in note),
         *(doubt for each in cleaned for doubt in each.doubts),
     )
     all_notes = (*doubts, *notes, *gaps(cell, found))

@@ -38,15 +38,16 @@ def read_all(
     names = [[d.name if isinstance(d, Measurement | Spectrum) else str(d)] for d in given]
     currents: list[float | str | None] = _spread(names, current)
     found = Inputs([], [])
+    titles = {key: reading.get(key) for key in ("positive", "units", "columns")}
     others = []
     for d, own in zip(given, currents, strict=True):
         if isinstance(d, Spectrum):
             found.spectra.append(d)
-        elif not isinstance(d, Measurement) and (spectra := spectra_in(d, **reading)):
+        elif not isinstance(d, Measurement) and (spectra := spectra_in(d, **titles)):
             found.spectra.extend(spectra)
         else:
             others.append((d, own))
-    reading = _for_logs(**reading) if found.spectra else reading
+    reading = reading | _for_logs(**titles) if found.spectra else reading
     for d, own in others:
         if isinstance(d, Measurement):
             found.logs.append(_from_its_start(d))

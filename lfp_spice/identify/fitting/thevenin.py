@@ -56,7 +56,9 @@ def fit_thevenin(
         has_temperatures=is_typical or survey.shows_temperature,
         at_limits=at_limits(survey, is_full_at_limit) if is_placed else (False, False),
         guide=guide,
-        assumes_pairs=is_typical and not (guide or survey.shows_dynamics),
+        assumes_pairs=is_typical
+        and not guide
+        and all(test.data.is_steady for test in survey.tests),
     )
 
     def cell_of(problem: LeastSquares) -> TheveninCell:

@@ -36,6 +36,8 @@ def read_curves(
     positive: str | None = None,
     units: Mapping[str, str] | None = None,
     columns: Mapping[str, str] | None = None,
+    device: str | None = None,
+    gaps: str | None = None,
 ) -> list[Measurement]:
     """Every test in a file: its one log, or each of its constant-current curves.
 
@@ -47,7 +49,9 @@ def read_curves(
     plain = [{k: v for k, v in d.items() if k != "capacity"} for d in (units, columns)]
     stated = None if current is None else _parse_current(current)
     try:
-        log = read_measurement(path, positive=positive, units=plain[0], columns=plain[1])
+        log = read_measurement(
+            path, positive=positive, units=plain[0], columns=plain[1], device=device, gaps=gaps
+        )
     except InputError as as_a_log:
         if isinstance(as_a_log, ConflictError) or not {*plain[0], *plain[1]} <= _ASSUMED.keys():
             raise

@@ -8,20 +8,27 @@ from pathlib import Path
 import numpy as np
 
 from lfp_spice.arrays import Array
-from lfp_spice.errors import InputError, suggest
-from lfp_spice.files.headers import COUNTERS, is_temperature, parse_title
-from lfp_spice.files.table import Request, Table, read_table
+from lfp_spice.errors import InputError, suggest, warn
+from lfp_spice.files.columns import Request
+from lfp_spice.files.headers import COUNTERS, UNITS, is_temperature, parse_title
+from lfp_spice.files.table import Table, read_table
 from lfp_spice.files.text import PathLike
+from lfp_spice.identify.measurement.dropouts import drop_missing, drop_spikes
+from lfp_spice.identify.measurement.gaps import UNSETTLED, bridged, checked_way
 from lfp_spice.identify.measurement.sign import discharge_positive
-from lfp_spice.identify.measurement.units import settle_units
+from lfp_spice.identify.measurement.units import check_counter, settle_units
 
 LEAST_CURVE_ROWS = 5
+_ONE_WAY = ("discharging", "charging")
 _QUANTITIES = ("time", "current", "voltage", "temperature")
 
 
 @dataclass(frozen=True, eq=False)
 class Measurement:
-    """Current is positive in discharge. `notes` say what had to be assumed."""
+    """Current is positive in discharge. `notes` say what had to be assumed.
+
+    `is_added` marks rows that stand for an edge in a gap. Their voltage was not measured.
+    """
 
     time_s: Array
     current_A: Array
@@ -30,6 +37,7 @@ class Measurement:
     name: str = "measurement"
     notes: tuple[str, ...] = ()
     ambient_C: float | None = None
+    is_added: Array | None = None
 
     def __post_init__(self) -> None:
         for key in ("time_s", "current_A", "voltage_V", "temperature_C"):
@@ -47,6 +55,10 @@ class Measurement:
     def file(self) -> str:
         """Its name, less the brackets that tell apart the curves of one file."""
         return re.sub(r" \[[^][]*\]$", "", self.name)
+
+    @property
+    def is_measured(self) -> Array:
+        return np.ones(len(self.time_s), dtype=bool) if self.is_added is None else ~self.is_added
 
     @property
     def is_steady(self) -> bool:
@@ -82,11 +94,15 @@ def read_measurement(
     positive: str | None = None,
     units: Mapping[str, str] | None = None,
     columns: Mapping[str, str] | None = None,
+    device: str | None = None,
+    gaps: str | None = None,
 ) -> Measurement:
-    """Read plain CSV or a cycler's export.
+    """Read plain CSV, a cycler's export or a logger's file.
 
     `positive` ('charge' or 'discharge') settles the file's sign. `units` and `columns` map
-    'time', 'current', 'voltage' or 'temperature' to a unit or a column's title.
+    'time', 'current', 'voltage' or 'temperature' to a unit or a column's title. `device` chooses
+    among several in the file. `gaps` says what the current did in them: 'rest', 'hold' or 'line',
+    or 'skip' if only the clock jumped.
     """
     units, columns = (
         {k.lower(): v for k, v in (given or {}).items()} for given in (units, columns)
@@ -97,24 +113,60 @@ def read_measurement(
     table = read_table(
         path,
         Request(
-            required=[["time"], ["current"], ["voltage"]],
-            optional=["temperature", "mode", "clock", *COUNTERS],
+            required=[["time"], ["current", *_ONE_WAY], ["voltage"]],
+            optional=["temperature", "mode", "clock", "date", "device", *COUNTERS, *_ONE_WAY],
+            device=device,
+            device_remedy="Choose with --device {choices}.",
             columns=columns,
             units=units,
             column_remedy="If it has another title, name it with --column {quantity}=TITLE.",
+            rival_remedy="Choose with --column {quantity}=TITLE.",
             unit_remedy="Set it with --unit {quantity}=UNIT.",
         ),
     )
     if "temperature" in columns and "temperature" not in table.columns:
         raise InputError(f"{path}: there is no column '{columns['temperature']}'. Check its title.")
+    positive = _join_currents(table) or positive
+    drop_missing(table, ["current", "voltage"])
+    drop_spikes(table)
     settle_units(table, units)
     time_s = _rising_time_s(table)
     _note_stopped_clock(table, time_s)
     current_A = discharge_positive(table, positive)
     temperature_C = _temperature_C(table, time_s, is_named="temperature" in columns)
-    return Measurement(
-        time_s, current_A, table.columns["voltage"], temperature_C, str(path), tuple(table.notes)
-    )
+    log = bridged(table, time_s, current_A, checked_way(gaps))
+    check_counter(table, log)
+    for note in table.notes:
+        if UNSETTLED in note:
+            warn(f"{path}: {note}.")
+    temperature_C = None if temperature_C is None else temperature_C[log.row]
+    signals = log.time_s, log.current_A, log.voltage_V, temperature_C
+    return Measurement(*signals, str(path), tuple(table.notes), is_added=log.is_added)
+
+
+def _join_currents(table: Table) -> str | None:
+    """A log may have a current for each way in place of one. Returns what is then positive."""
+    ways = [name for name in _ONE_WAY if name in table.columns]
+    table.notes = [note for note in table.notes if note not in map(table.unitless.get, ways)]
+    if "current" in table.columns:
+        return None
+    if any(
+        table.units[name] not in UNITS["current"] and name not in table.unitless for name in ways
+    ):
+        raise InputError(
+            f"{table.path}: found no current column. Name it with --column current=TITLE."
+        )
+    if len(ways) == 1:  # its sign is still to be found
+        table.columns["current"] = table.columns[ways[0]]
+        table.no_numbers["current"] = table.no_numbers[ways[0]]
+        table.titles["current"] = table.titles[ways[0]]
+        return None
+    out_A, in_A = (np.abs(table.columns[name]) for name in _ONE_WAY)
+    table.columns["current"] = out_A - in_A
+    table.no_numbers["current"] = table.no_numbers[ways[0]] | table.no_numbers[ways[1]]
+    table.titles["current"] = "' less '".join(table.titles[name] for name in ways)
+    table.notes.append(f"the current is '{table.titles['current']}'")
+    return "discharge"
 
 
 def _rising_time_s(table: Table) -> Array:

@@ -9,6 +9,7 @@ from lfp_spice.errors import ConflictError
 from lfp_spice.files import values
 from lfp_spice.files.headers import COUNTERS
 from lfp_spice.files.table import Table
+from lfp_spice.identify.measurement.gaps import UNSURE, Log
 from lfp_spice.identify.measurement.sign import flows
 
 _UNITS = {
@@ -16,6 +17,7 @@ _UNITS = {
     "current": {"A": 1.0, "mA": 1e-3},
 }
 _SAME = 1.3  # a ratio that sparse rows can explain; the nearest units differ by 24
+_AGREES = 0.1  # a BMS's counter is rarely better
 _CLOCK_READINGS = 21
 _LEAST_TICKS = 3  # of a clock or a counter, for its rounding not to matter
 
@@ -25,9 +27,23 @@ def settle_units(table: Table, stated: Collection[str]) -> None:
     if ratio := _by_clock(table):
         _weigh(table, "clock", ratio, ["time"], stated)
     for name in (name for name in COUNTERS if name in table.columns):
-        if ratio := _by_counter(table, table.columns[name]):
+        if ratio := _by_counter(
+            table.columns["time"], table.columns["current"], table.columns[name]
+        ):
             _weigh(table, name, ratio, ["time", "current"], stated)
             break
+
+
+def check_counter(table: Table, log: Log) -> None:
+    """Once the log is as we shall use it."""
+    for name in (name for name in COUNTERS if name in table.columns):
+        if ratio := _by_counter(log.time_s, log.current_A, table.columns[name][log.row]):
+            if abs(ratio - 1) > _AGREES:
+                table.notes.append(
+                    f"'{table.titles[name]}' counts {ratio:.3g} times what the current gives, "
+                    f"which was used. {UNSURE}: check the units, and that no rows are missing"
+                )
+            return
 
 
 def _weigh(
@@ -51,7 +67,7 @@ def _object(table: Table, title: str, ratio: float, quantities: list[str], is_st
     given = " times ".join(f"'{table.titles[quantity]}'" for quantity in quantities)
     problem = f"'{title}' counts {ratio:.3g} times what {given} gives"
     if is_stated or 0.05 < ratio < 20:  # no slip of a unit is so small
-        table.notes.append(problem)
+        table.notes += [problem] * (quantities == ["time"])  # a counter is looked at again
         return
     options = " or ".join(f"--unit {quantity}=UNIT" for quantity in quantities)
     raise ConflictError(f"{table.path}: {problem}, so a unit is wrong. State it with {options}.")
@@ -75,9 +91,8 @@ def _by_clock(table: Table) -> float | None:
     return float(np.median(clock_s[usable] / own[usable])) if usable.mean() > 0.7 else None
 
 
-def _by_counter(table: Table, counter_Ah: Array) -> float | None:
+def _by_counter(time_s: Array, current_A: Array, counter_Ah: Array) -> float | None:
     """The median over unbroken flows of current, weighted by their charge."""
-    time_s, current_A = table.columns["time"], table.columns["current"]
     moved_Ah = running_integral(time_s, np.abs(current_A)) / 3600
     found = []
     for first, past in flows(current_A):

@@ -14,6 +14,7 @@ from lfp_spice.engines.reference.model import ocv_V
 from lfp_spice.errors import InputError
 from lfp_spice.files.table_output import write_columns
 from lfp_spice.files.text import PathLike
+from lfp_spice.identify.measurement.gaps import require_settled
 from lfp_spice.identify.measurement.prediction import Cutoff, Hold, predict
 from lfp_spice.identify.measurement.reader import Measurement
 from lfp_spice.identify.measurement.start import best_soc, start_hysteresis, surface_soc
@@ -65,13 +66,14 @@ class Validation:
 
     @property
     def whole(self) -> VoltageError:
-        return VoltageError.of(self.result.voltage_V, self.measurement.voltage_V)
+        rows = self.measurement.is_measured
+        return VoltageError.of(self.result.voltage_V[rows], self.measurement.voltage_V[rows])
 
     def within(
         self, low: float = SOC_WINDOW[0], high: float = SOC_WINDOW[1]
     ) -> VoltageError | None:
         """The error where the model's SOC lies in this range, or None if it never does."""
-        rows = (self.result.soc >= low) & (self.result.soc <= high)
+        rows = (self.result.soc >= low) & (self.result.soc <= high) & self.measurement.is_measured
         if not rows.any():
             return None
         return VoltageError.of(self.result.voltage_V[rows], self.measurement.voltage_V[rows])
@@ -139,6 +141,7 @@ def replayed(
     hysteresis: float | None = None,
 ) -> Validation:
     """Unless it is given, the starting SOC is the one that fits best."""
+    require_settled(data.name, data.notes)
     if len(data.time_s) < 2 or data.time_s[-1] == data.time_s[0]:
         raise InputError(f"{data.name}: the test has no length. Give at least two different times.")
     ambient_C, ambient_basis = data.ambient(ambient_C)

@@ -43,6 +43,7 @@ class Library:
     in_any_circuit: bool = True  # or else under our cycler alone, which clamps no current
     renamed: Mapping[str, str] = field(default_factory=dict)  # nodes that a .global would capture
     inductance: Inductance = field(default_factory=Inductance)
+    start: Mapping[str, float] = field(default_factory=dict)  # defaults for soc0, ambient and h0
 
     @cached_property
     def is_pack(self) -> bool:
@@ -200,7 +201,8 @@ class Library:
         defaults = {"soc0": 1.0, "ambient": 25.0, "capacity_scale": 1.0, "resistance_scale": 1.0}
         if self.pack.cell.hysteresis:
             defaults["h0"] = 0.0
-        return defaults | {"speedup": 1.0}
+        given = {name: value for name, value in self.start.items() if name in defaults}
+        return defaults | given | {"speedup": 1.0}
 
     @property
     def _cell_defaults(self) -> dict[str, float]:

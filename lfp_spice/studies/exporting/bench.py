@@ -74,32 +74,41 @@ class Bench:
                 start=library.arguments(self.start),
                 steps=self._solved,
                 waves=self._waves(),
+                battery_ohm=self._battery_ohm,
                 fingerprint=self.fingerprint,
                 end_s=end_s,
                 max_step_s=float(f"{ODD * end_s / 4000:.7g}"),
             )
         )
 
+    @property
+    def _battery_ohm(self) -> float:
+        pack = self.start.pack
+        return float(f"{pack.cell.least_ohm * pack.series / pack.parallel:.1g}")
+
     def _waves(self) -> dict[str, Array]:
         """Time and value for each of the cycler's inputs that is ever used."""
         pack = self.start.pack
-        hold_ohm = float(f"{1e-4 * pack.cell.least_ohm * pack.series / pack.parallel:.1g}")
-        blocks = [np.zeros((1, 4))]  # columns of A, W, S and V, starting at rest
+        blocks = [np.zeros((1, 5))]  # columns of A, W, S, V and a charger's A, starting at rest
         for step in self.steps:
-            block = np.zeros((len(_own_times_s(step)), 4))
+            block = np.zeros((len(_own_times_s(step)), 5))
             level = step.value * (pack.rated_Ah if step.c_rate else 1)
             value = step.profile.values if step.profile else level
             if step.mode is Mode.SOURCE:
-                block[:, 2], block[:, 3] = 1 / (step.ohm or hold_ohm), value
+                block[:, 2], block[:, 3] = 1 / (step.ohm or 1e-4 * self._battery_ohm), value
+                block[:, 4] = step.most_charge_A(pack.rated_Ah) or 0.0
             else:
                 block[:, int(step.mode is Mode.POWER)] = value
             blocks.append(block)
-        (amps, watts, siemens, volts), time_s = np.concatenate(blocks).T, self._ramped_s()
+        amps, watts, siemens, volts, most_A = np.concatenate(blocks).T
+        time_s = self._ramped_s()
         waves = {"amps": _corners(time_s, amps)}
         if watts.any():
             waves["watts"] = _corners(time_s, watts)
+        if most_A.any():
+            waves["most"] = _corners(time_s, most_A)
         if (is_on := siemens > 0).any():  # the voltage moves on while the conductance is zero
-            waves["siemens"] = _corners(time_s, siemens)
+            waves["siemens"] = _corners(time_s, np.where(most_A, 0, siemens))
             waves["volts"] = _corners(time_s, np.interp(time_s, time_s[is_on], volts[is_on]))
         return waves
 

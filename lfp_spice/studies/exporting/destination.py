@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable
 from pathlib import Path
 
-from lfp_spice.errors import InputError
+from lfp_spice.errors import InputError, warn
 from lfp_spice.files.text import PathLike, decode
 from lfp_spice.files.writing import explaining, require_writable
 
@@ -38,7 +38,23 @@ def claim(folder: PathLike, name: str, suffixes: Iterable[str], force: bool) -> 
     return paths
 
 
-def _is_ours(path: Path) -> bool:
+def warn_of_another_battery(path: Path, library: str) -> None:
+    """A library's first line names its pack, cell and simulator."""
+    if not path.is_file() or not _is_ours(path):
+        return
+    before = _head(path).partition("\n")[0]
+    if before and before != library.partition("\n")[0]:
+        warn(
+            f"{path} held another export, which is now replaced: {before.lstrip('* ')}. To keep "
+            "both, give each a --name or a folder of its own."
+        )
+
+
+def _head(path: Path) -> str:
     with explaining(path), path.open("rb") as file:
-        text = decode(file.read(_HEAD_BYTES))[0]
+        return decode(file.read(_HEAD_BYTES))[0]
+
+
+def _is_ours(path: Path) -> bool:
+    text = _head(path)
     return not text or re.match(_OURS[path.suffix], text) is not None

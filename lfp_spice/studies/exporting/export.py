@@ -5,7 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from lfp_spice.battery.pack import Battery
-from lfp_spice.battery.start import Start
+from lfp_spice.battery.start import ROOM_C, Start
 from lfp_spice.engines.reference.small_signal import ladder
 from lfp_spice.engines.row_times import ends_only
 from lfp_spice.errors import InputError, warn
@@ -24,7 +24,7 @@ from lfp_spice.spice.netlist.library import Library
 from lfp_spice.spice.netlist.templates import render
 from lfp_spice.spice.netlist.text import identifier
 from lfp_spice.studies.exporting.bench import Bench
-from lfp_spice.studies.exporting.destination import claim
+from lfp_spice.studies.exporting.destination import claim, warn_of_another_battery
 
 GENERIC_ALONE = (
     f"{generic.NAME} takes its size from its parameters, and has no pack, wear, leads, bench, "
@@ -60,7 +60,7 @@ def export(
     taps: bool = False,
     ambient_pin: bool = False,
     soc: float | str = 1.0,
-    ambient_C: float = 25.0,
+    ambient_C: float = ROOM_C,
     hysteresis: float = 0.0,
     soh: float | str = 1.0,
     resistance_scale: float = 1.0,
@@ -72,8 +72,9 @@ def export(
 ) -> list[Path]:
     """Write NAME.lib, a symbol for LTspice or KiCad, and with steps the bench NAME.cir.
 
-    Returns the paths. `soc`, `ambient_C`, `hysteresis`, `limits` and `past_limits` set up the
-    bench. The battery "lfp_generic" is the typical cell, with its size left to its parameters.
+    Returns the paths. `soc`, `ambient_C` and `hysteresis` become the library's defaults. They,
+    `limits` and `past_limits` set up the bench.
+    The battery "lfp_generic" is the typical cell, with its size left to its parameters.
     A file that lfp-spice did not write is replaced only with `force`.
     `inductance_H` adds the leads. A `frozen` library is linear, for that `soc` and `ambient_C`.
     """
@@ -91,8 +92,10 @@ def export(
         ):
             raise InputError(GENERIC_ALONE)
         spelling = dialect_named(dialect)
-        symbols = _symbols(spelling, generic.NAME, ["pos", "neg"], generic.ARGUMENTS, generic.ABOUT)
-        files = {"lib": generic.generic_library(spelling)} | symbols
+        start = make_start("1Ah", soc, ambient_C, hysteresis)
+        arguments = f"{generic.SIZE} soc0={0.8 if start.soc == 1 else start.soc:g}"
+        symbols = _symbols(spelling, generic.NAME, ["pos", "neg"], arguments, generic.ABOUT)
+        files = {"lib": generic.generic_library(spelling, _defaults(start))} | symbols
         return _write(claim(folder, generic.NAME, files, force), files)
     start = make_start(battery, soc, ambient_C, hysteresis, None, soh, resistance_scale)
     start = replace(start, leads_H=parse_inductance_H(inductance_H), is_tapped=taps)
@@ -111,12 +114,12 @@ def export(
         )
     if taps and not pack.has_taps:
         raise InputError('Parallel strings have no taps. Use topology = "groups", or drop --taps.')
-    library = Library(
-        pack, name, spelling, taps, state_pins, ambient_pin, inductance=start.inductance
-    )
+    library = Library(pack, name, spelling, taps, state_pins, ambient_pin)
+    library = replace(library, inductance=start.inductance, start=_defaults(start))
     about = f"{pack.label} pack of {pack.cell.name}" if library.is_pack else pack.cell.name
     files = {"lib": frozen_library(library, start, ladder(start)) if frozen else library.text()}
-    files |= _symbols(spelling, name, library.pins, "" if frozen else "soc0=1 ambient=25", about)
+    arguments = "" if frozen else f"soc0={start.soc:g} ambient={start.ambient_C:g}"
+    files |= _symbols(spelling, name, library.pins, arguments, about)
     protocol = parse_protocol(steps) if steps else []
     paths = claim(folder, name, [*files, "cir"] if steps else files, force)
     require_distinct(paths, {step.source for step in protocol})
@@ -126,6 +129,10 @@ def export(
         bench = solve_bench(Options(start, guard=Guard.of(limits, past_limits)), protocol)
         files["cir"] = bench.text(bench_library)
     return _write(paths, files)
+
+
+def _defaults(start: Start) -> dict[str, float]:
+    return {"soc0": start.soc, "ambient": start.ambient_C, "h0": start.hysteresis}
 
 
 def _without_later_faults(start: Start) -> Start:
@@ -147,6 +154,7 @@ def _symbols(
 
 
 def _write(paths: list[Path], files: dict[str, str]) -> list[Path]:
+    warn_of_another_battery(paths[0], files["lib"])
     for path, text in zip(paths, files.values(), strict=True):
         write_text(path, text)
     return paths

@@ -6,13 +6,14 @@ from dataclasses import replace
 from pathlib import Path
 
 from lfp_spice.battery.pack import Pack
+from lfp_spice.battery.start import ROOM_C
 from lfp_spice.engines.ngspice.locate import require_library
 from lfp_spice.errors import InputError, SimulationError, warn
 from lfp_spice.files.table_output import names_other_format
 from lfp_spice.files.text import PathLike
 from lfp_spice.files.writing import require_writable
-from lfp_spice.protocol.file import Steps, parse_protocol
-from lfp_spice.simulation.clock import for_its_rows
+from lfp_spice.protocol.file import Steps
+from lfp_spice.simulation.clock import planned
 from lfp_spice.simulation.intent import require_possible
 from lfp_spice.simulation.limits import Guard
 from lfp_spice.simulation.options import Options, Progress
@@ -32,7 +33,7 @@ def sweep(
     *,
     samples: int,
     soc: float | str = 1.0,
-    ambient_C: float = 25.0,
+    ambient_C: float = ROOM_C,
     hysteresis: float = 0.0,
     temperature_C: float | None = None,
     soh: float | str = 1.0,
@@ -64,8 +65,8 @@ def sweep(
     if workers and scheduler:
         raise InputError("Give --workers or --scheduler, not both.")
     engine = "ngspice" if scheduler and not engine else options.chosen_engine()
-    plan = tuple(parse_protocol(steps))
-    study = Study(for_its_rows(replace(options, engine=engine), plan), plan)
+    options, plan = planned(replace(options, engine=engine), steps)
+    study = Study(options, tuple(plan))
     require_possible(study.steps)
     if engine == "ngspice" and not scheduler:
         require_library()

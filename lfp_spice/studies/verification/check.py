@@ -4,6 +4,7 @@ import dataclasses
 from collections.abc import Sequence
 
 from lfp_spice.battery.pack import Battery
+from lfp_spice.battery.start import ROOM_C
 from lfp_spice.engines.row_times import RowTimes
 from lfp_spice.errors import InputError, warn
 from lfp_spice.files.text import PathLike
@@ -32,7 +33,7 @@ def cross_check(
     against: PathLike | None = None,
     tolerances: Tolerances | None = None,
     soc: float | str = 1.0,
-    ambient_C: float = 25.0,
+    ambient_C: float = ROOM_C,
     hysteresis: float = 0.0,
     temperature_C: float | None = None,
     soh: float | str = 1.0,

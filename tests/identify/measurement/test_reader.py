@@ -82,7 +82,7 @@ def test_an_unknown_title_can_be_named(write):
     write(
         "a.csv",
         table(
-            "time_s,Shunt (A),voltage_V,Temp (K)",
+            "time_s,Shunt,voltage_V,Temp (K)",
             TIME_S,
             CURRENT_A,
             VOLTAGE_V,
@@ -91,7 +91,7 @@ def test_an_unknown_title_can_be_named(write):
     )
     with pytest.raises(lfp.InputError, match=r"no current column.*--column current=TITLE"):
         lfp.read_measurement("a.csv")
-    found = lfp.read_measurement("a.csv", columns={"current": "shunt (a)"})
+    found = lfp.read_measurement("a.csv", columns={"current": "shunt"})
     assert found.current_A.tolist() == CURRENT_A
     assert found.temperature_C == pytest.approx(np.arange(300, 305) - 273.15)
 

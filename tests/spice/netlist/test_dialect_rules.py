@@ -99,7 +99,7 @@ RULES = {
     "**": (finds(r"^(?!\.func).*\*\*"), "pspice", "E1 pos 0 VALUE={V(q)**3}"),
     "^": (finds(r"\^"), "ltspice", "B1 pos 0 V=V(q)^2"),
     "signed power": (
-        finds(r"^(?!\.func).*(pwr\((?!abs\(|v\(size\)|capacity,|1 . 0.5\*v\(lags)|pow\()"),
+        finds(r"^(?!\.func).*(pwr\((?!abs\(|v\(size\)|capacity[,*]|1 . 0.5\*v\(lags)|pow\()"),
         "ngspice",
         "B1 pos 0 V=pwr(V(q),3)",
     ),

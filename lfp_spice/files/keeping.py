@@ -1,0 +1,50 @@
+"""An output may replace an earlier result, but not a user's log, cell or pack."""
+
+import re
+from pathlib import Path
+
+from lfp_spice.errors import InputError
+from lfp_spice.files.columns import is_data
+from lfp_spice.files.grid import grids
+from lfp_spice.files.table_output import is_workbook
+from lfp_spice.files.text import PathLike, decode
+from lfp_spice.files.writing import explaining
+
+_HEAD_BYTES = 100_000
+# How the tables that we write begin. Any of them may replace any other.
+OUR_TABLES = (
+    r"^(time_s.step.current_A|Title: |sample.seed|frequency_Hz.*magnitude_ohm.phase_deg"
+    r"|.*\bmeasured_(V|real_ohm)\b)"
+)
+_SETTINGS = re.compile(r"(?im)^\s*(format|model|series)\s*=")
+_TITLE = re.compile(r"(?i)time|date|zeit|volt|current|power|freq|capacity")
+_MANY_ROWS = 5  # of numbers, for a table that needs no titles to be one
+
+
+def require_own_kind(path: PathLike, own: str) -> None:
+    """`own` is a pattern that the files of this output have."""
+    with explaining(path):
+        if not Path(path).is_file():
+            return
+        text = _head(path)
+    if re.search(own, text):
+        return
+    lines = text.splitlines()
+    rows = sum(is_data(re.split(r"[,;\t]", line)) for line in lines)
+    is_table = rows >= _MANY_ROWS or (rows and _TITLE.search(text))
+    if is_table or _SETTINGS.search(text):
+        what = "a table" if is_table and not _SETTINGS.search(text) else "a cell or pack file"
+        raise InputError(
+            f"{path} is {what} of another kind than this command writes, so it was kept. Write "
+            "elsewhere, or delete it first if nothing already uses that file."
+        )
+
+
+def _head(path: PathLike) -> str:
+    if is_workbook(path):
+        try:
+            return "\n".join(",".join(cells) for grid in grids(path) for cells in grid.head)
+        except InputError:
+            return ""
+    with Path(path).open("rb") as file:
+        return decode(file.read(_HEAD_BYTES))[0]
