@@ -30,6 +30,7 @@ os.environ |= {
 REQUIREMENTS = {
     "pybamm": "pybamm==26.12.*",
     "thevenin": "thevenin==0.2.1",
+    "blast": "blast-lite==1.1.1",
     "impedance": "impedance==1.7.1 pandas",
     "liionpack": "liionpack==0.4.0 pybamm==24.9.0 casadi==3.6.7 "
     "numpy==1.26.4 scipy==1.14.1 pandas==2.2.3",
@@ -219,11 +220,25 @@ def a_house():
     words = f"{seconds:.0f} s, {peak_MB:.0f} MB, out of balance by {imbalance:.4%}"
     is_met = seconds < 60 and peak_MB < 500 and imbalance < 1e-3
     yield "The house's year within limits", words, "60 s, 500 MB and 0.1 %", is_met
+    seconds = long_job("house_life")["seconds"]
+    yield "Ten years of the house, by both laws", f"{seconds:.0f} s", "300 s", seconds < 300
+
+
+def a_life():
+    usual, fine = long_job("daily_life", 1), long_job("daily_life", 10)
+    output = subprocess.check_output([peer_python("blast"), "blast_life.py"], cwd=HERE)
+    ours_s, theirs_s = usual["seconds"], float(output.splitlines()[-1])
+    words = f"{ours_s:.1f} s against {theirs_s:.1f} s"
+    yield "Ten years of a daily cycle, beside BLAST-Lite", words, "1x", ours_s <= theirs_s
+    gap = 100 * max(abs(a - b) for a, b in zip(usual["soh"], fine["soh"], strict=True))
+    yield "The same, from ten times as many simulations", f"{gap:.3f} points", "0.3", gap < 0.3
 
 
 def over_years():
     heading("Measurement", "Result", "Target")
-    for name, result, target, is_met in a_house() if DATA.is_dir() else ():
+    for name, result, target, is_met in itertools.chain(
+        a_life(), a_house() if DATA.is_dir() else ()
+    ):
         row(name, result, f"{target}, {verdict(is_met)}")
 
 

@@ -15,6 +15,12 @@ import lfp_spice as lfp
 
 HOUSE = DATA / "house/year.csv"
 MIDSUMMER_H = 24 * 170
+DAY = [
+    "Discharge at 0.4C until 10% SOC",
+    "Rest for 10 h",
+    "Charge at 0.4C until 90% SOC",
+    "Rest for 10 h",
+]
 
 
 def solar_days(period_s):
@@ -37,6 +43,20 @@ def house():
         "seconds": seconds,
         "imbalance": (from_battery_Wh - year.energy_Wh) / summary["load_Wh"],
     }
+
+
+def daily_life(finer):
+    from lfp_spice.studies.ageing import life
+
+    life.SOH_STEP /= finer
+    seconds, found = best_of(1, lambda: lfp.life("280Ah", DAY, 10, soc=0.9))
+    return {"seconds": seconds, "soh": [found.soh[-1], found.other.soh[-1]]}
+
+
+def house_life():
+    steps = f"Follow {HOUSE} within limits"
+    seconds, _ = best_of(1, lambda: lfp.life(lfp.Pack("100Ah", 16), steps, 10, soc=0.5))
+    return {"seconds": seconds}
 
 
 if __name__ == "__main__":

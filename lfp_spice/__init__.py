@@ -22,9 +22,11 @@ if TYPE_CHECKING:
     from lfp_spice.simulation.live import Simulation
     from lfp_spice.simulation.result import Result
     from lfp_spice.simulation.simulate import simulate
+    from lfp_spice.studies.ageing.life import life
     from lfp_spice.studies.exporting.export import export
     from lfp_spice.studies.impedance import impedance
     from lfp_spice.studies.montecarlo.sweep import sweep
+    from lfp_spice.studies.power import power
     from lfp_spice.studies.verification.check import cross_check
     from lfp_spice.studies.verification.comparison import Tolerances
 
@@ -43,8 +45,10 @@ __all__ = [
     "export",
     "fit",
     "impedance",
+    "life",
     "load_cell",
     "load_pack",
+    "power",
     "profile",
     "read_curves",
     "read_measurement",
@@ -71,8 +75,10 @@ _HOMES = {
     "export": "studies.exporting.export",
     "fit": "identify.fitting.fit",
     "impedance": "studies.impedance",
+    "life": "studies.ageing.life",
     "load_cell": "battery.cell_file",
     "load_pack": "battery.pack_file",
+    "power": "studies.power",
     "profile": "protocol.profile",
     "read_curves": "identify.measurement.curves",
     "read_measurement": "identify.measurement.reader",

@@ -7,6 +7,7 @@ import numpy as np
 from msgspec import Meta
 
 from lfp_spice.battery.curve import Curve
+from lfp_spice.battery.ratings import Ratings
 from lfp_spice.errors import InputError
 from lfp_spice.files.toml import Record
 
@@ -17,6 +18,7 @@ Fraction = Annotated[float, Meta(ge=0, le=1)]
 MAX_NAME = 200
 MAX_RC_PAIRS = 50
 MAX_LAGS = 10
+MAX_SOH = 1.5  # a new cell may beat its data, but 80 is a percentage
 MAX_FAST_PAIRS = 10
 MAX_INDUCTANCE_H = 0.01  # kilometres of cable: anything larger was given in nH or uH
 MAX_ENTROPIC_V_PER_K = 0.01  # twenty times an LFP cell's: anything larger was given in mV/K
@@ -86,6 +88,9 @@ class _Common(Record, frozen=True, kw_only=True):
     max_temperature_C: float | None = None
     thermal: Thermal | None = None
     coverage: Coverage | None = None
+    ratings: Ratings = Ratings()
+    soh: Annotated[float, Meta(gt=0, le=MAX_SOH)] = 1.0
+    resistance_scale: Positive = 1.0
     self_discharge_per_month: Fraction = 0.0
     inductance_H: NonNegative = 0.0
     rl: Annotated[tuple[RLPair, ...], Meta(max_length=MAX_FAST_PAIRS)] = ()

@@ -11,7 +11,7 @@ import numpy as np
 from msgspec import Meta
 
 from lfp_spice.arrays import Array
-from lfp_spice.battery.cell import Cell, Fraction, NonNegative, Positive
+from lfp_spice.battery.cell import MAX_SOH, Cell, Fraction, NonNegative, Positive
 from lfp_spice.battery.cell_file import load_cell
 from lfp_spice.battery.faults import Fault
 from lfp_spice.errors import InputError, suggest, warn
@@ -19,7 +19,6 @@ from lfp_spice.files.text import PathLike
 from lfp_spice.files.toml import Record, as_builtins, convert
 
 MAX_CELLS, MAX_FAULTS = 100_000, 10_000
-MAX_SOH = 1.5  # a new cell may beat its data, but 80 is a percentage
 
 
 class Spread(Record, frozen=True, kw_only=True):
@@ -94,6 +93,11 @@ class Pack:
         given = {f.name: getattr(self, f.name) for f in fields(self) if f.name != "cell"}
         checked = convert(as_builtins(given, "Pack"), PackFile, "Pack")
         values: dict[str, Any] = {**msgspec.structs.asdict(checked), "cell": load_cell(self.cell)}
+        cell = values["cell"]
+        for key in ("soh", "resistance_scale"):  # wear is the pack's, so that it has one home
+            values[key] *= getattr(cell, key)
+        if (cell.soh, cell.resistance_scale) != (1, 1):
+            values["cell"] = msgspec.structs.replace(cell, soh=1.0, resistance_scale=1.0)
         for key, choices in (
             ("topology", ("groups", "strings")),
             ("terminals", ("same", "opposite")),

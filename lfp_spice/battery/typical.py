@@ -20,6 +20,7 @@ from lfp_spice.battery.cell import (
     TheveninCell,
 )
 from lfp_spice.battery.curve import Curve
+from lfp_spice.battery.ratings import Rating, Ratings
 from lfp_spice.errors import InputError
 
 CAPACITIES_AH = (0.01, 10_000.0)
@@ -69,6 +70,11 @@ AREA_EXPONENT = 2 / 3
 J_PER_KG_K = 1000.0
 _K_PER_W_AT_1KG = 2.4  # 10 W/(m2*K) in still air, over the 0.042 m2 of a cell of 1 kg
 
+# Continuous C-rates by degC, as the sheets of large prismatic cells give them.
+_CHARGE_C_RATES = {0.0: 0.05, 5.0: 0.12, 10.0: 0.3, 15.0: 0.5, 55.0: 0.5, 60.0: 0.0}
+_DISCHARGE_C_RATES = {-20.0: 1.0, 55.0: 1.0}
+_PULSE_OVER_CONTINUOUS = 2.0  # in discharge. Sheets seldom allow a pulse of charge
+
 # At the rated 0.5C, the cut-off comes this far above the OCV's limit, and this much SOC early.
 _DROP_AT_CUTOFF_V, _LAG_AT_CUTOFF = 0.135, 0.005
 
@@ -112,6 +118,18 @@ def _knees(capacity_Ah: float) -> Knees:
     return Knees(lag=lags, lags_fade=True, empty=empty, full=full)
 
 
+def _ratings(capacity_Ah: float) -> Ratings:
+    def curve(c_rates: dict[float, float], times: float = 1.0) -> Curve:
+        amperes = [times * capacity_Ah * rate for rate in c_rates.values()]
+        return Curve(temperature_C=tuple(c_rates), values=rounded(amperes, 6))
+
+    pulse_A = curve(_DISCHARGE_C_RATES, _PULSE_OVER_CONTINUOUS)
+    return Ratings(
+        discharge=Rating(continuous_A=curve(_DISCHARGE_C_RATES), pulse_A=pulse_A, assumed=True),
+        charge=Rating(continuous_A=curve(_CHARGE_C_RATES), assumed=True),
+    )
+
+
 def typical_cell(capacity_Ah: float, limits_V: tuple[float, float] = LIMITS_V) -> TheveninCell:
     """It gives this capacity at 0.5C and 25 degC, from full to the lower limit."""
     if not CAPACITIES_AH[0] <= capacity_Ah <= CAPACITIES_AH[1]:
@@ -131,6 +149,7 @@ def typical_cell(capacity_Ah: float, limits_V: tuple[float, float] = LIMITS_V) -
         capacity_Ah=Curve.constant(capacity_Ah * round(1 / (1 - left), 3), 10),
         min_voltage_V=float(limits_V[0]),
         max_voltage_V=float(limits_V[1]),
+        ratings=_ratings(capacity_Ah),
         ocv_V=Curve.table(soc, ocv_V),
         r0_ohm=Curve.constant(R0_OHM_AH / capacity_Ah, 6),
         rc=tuple(

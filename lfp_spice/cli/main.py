@@ -9,7 +9,7 @@ from typing import Any, NoReturn
 
 import click
 
-from lfp_spice.cli import modelling, simulating, small_signals
+from lfp_spice.cli import modelling, planning, simulating, small_signals
 from lfp_spice.errors import InputError, ModelWarning, SimulationError
 
 BAD_INPUT, FAILED, INTERRUPTED = 2, 3, 130
@@ -26,6 +26,8 @@ BAD_INPUT, FAILED, INTERRUPTED = 2, 3, 130
         modelling.fit,
         modelling.validate,
         simulating.sweep,
+        planning.power,
+        planning.life,
     ],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )

@@ -10,6 +10,7 @@ import click
 import lfp_spice as lfp
 from lfp_spice.battery.cell import Cell
 from lfp_spice.battery.cell_file import builtin_names, cell_text, save_cell
+from lfp_spice.battery.ratings import USUAL_PULSE_S
 from lfp_spice.cli import options, reports
 from lfp_spice.cli.progress import progress_bar
 from lfp_spice.errors import InputError
@@ -99,6 +100,22 @@ def export(cell: str, pack: str | None, seed: int | None, **given: Any) -> None:
 @click.option("--mass-kg", metavar="KG", type=float, help="For the heat capacity and cooling.")
 @click.option("--min-voltage", "min_voltage_V", metavar="V", type=float, help="[default: 2.5]")
 @click.option("--max-voltage", "max_voltage_V", metavar="V", type=float, help="[default: 3.65]")
+@click.option(
+    "--max-discharge",
+    "max_discharge_A",
+    metavar="1C",
+    help="The continuous rating, as 1C, 280A or by degC: -20=0.5C,0=1C,55=1C.",
+)
+@click.option("--max-charge", "max_charge_A", metavar="0.5C", help="The same, in charge.")
+@click.option("--pulse-discharge", "pulse_discharge_A", metavar="2C", help="The pulse rating.")
+@click.option("--pulse-charge", "pulse_charge_A", metavar="1C", help="The same, in charge.")
+@options.duration(
+    "--rated-pulse",
+    "rated_pulse_s",
+    default=f"{USUAL_PULSE_S:g}s",
+    show_default=True,
+    help="How long those two may last.",
+)
 @options.cell_file
 @options.plot
 @options.as_json

@@ -17,6 +17,7 @@ from lfp_spice.protocol.amounts import parse_duration_s, parse_frequency_Hz, par
 
 F = TypeVar("F", bound=Callable[..., Any])
 
+_A_CELL = r"(?im)^\s*model\s*="
 _FIGURE_SUFFIXES = ("", ".png", ".svg", ".pdf", ".eps", ".jpg", ".jpeg", ".webp", ".tif", ".tiff")
 
 
@@ -115,15 +116,23 @@ engine = click.option(
 HYSTERESIS_HELP = "Starting hysteresis, from -1 (after discharge) to 1 (after charge)."
 
 cell_file = group(
-    output("The cell file to write.", r"(?im)^\s*model\s*=", _cell_file, required=True),
+    output("The cell file to write.", _A_CELL, _cell_file, required=True),
     click.option("--name", help="The cell's name.  [default: the output file's]"),
+)
+aged_cell = group(
+    click.option(
+        "--save-cell",
+        metavar="FILE",
+        callback=_keeping(_A_CELL, _cell_file),
+        help="Save the aged cell, to run or export.",
+    ),
+    click.option("--age", metavar="YEARS", type=float, help="Of that cell.  [default: the last]"),
 )
 pack = group(
     click.option("--pack", metavar="16s4p|FILE", help="A pack of CELL: a size or a pack file."),
     click.option("--seed", type=click.IntRange(0), help="In place of the pack file's spread.seed."),
 )
-battery = group(
-    pack,
+place = group(
     click.option(
         "--soc",
         default="100%",
@@ -137,9 +146,16 @@ battery = group(
         callback=lambda context, option, degC: ROOM_C if degC is None else degC,
         help="Ambient and starting temperature, degC.  [default: a first profile's, or 25]",
     ),
-    click.option("--hysteresis", default=0.0, help=HYSTERESIS_HELP),
+)
+wear = group(
     click.option("--soh", default="100%", help="State of health, as 80%. It scales the capacity."),
     click.option("--resistance-scale", default=1.0, help="A factor on every resistance."),
+)
+battery = group(
+    pack,
+    place,
+    click.option("--hysteresis", default=0.0, help=HYSTERESIS_HELP),
+    wear,
     click.option(
         "--no-limits",
         "limits",

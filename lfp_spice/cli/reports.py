@@ -8,7 +8,7 @@ from typing import Any, Protocol, TypeVar
 import click
 
 from lfp_spice.arrays import differ
-from lfp_spice.battery.cell import LynchCell
+from lfp_spice.battery.cell import Cell, LynchCell
 from lfp_spice.identify.fitting.datasheet import Datasheet
 from lfp_spice.identify.fitting.fit import Fit
 from lfp_spice.identify.measurement.validation import Validation, Validations
@@ -267,6 +267,12 @@ def spectra(validation: SpectraValidation) -> str:
     return "\n\n".join(filter(None, [listed, table(header, rows, "<<<>>")]))
 
 
+def ratings(cell: Cell) -> str:
+    return "\n".join(
+        f"A cell's {way} rating, {rating.words()}." for way, rating in cell.ratings.by_way().items()
+    )
+
+
 def datasheet(sheet: Datasheet) -> str:
     def text(value: float | None, unit: str) -> str:
         scale, unit = (1e3, "mOhm") if unit == "Ohm" else (1, unit)
@@ -277,6 +283,7 @@ def datasheet(sheet: Datasheet) -> str:
         [
             f"{sheet.cell.name}: {sheet.cell.description}.",
             table(("Figure", "Given", "Model", "At 25 degC"), rows, "<>><"),
+            ratings(sheet.cell),
             "Also assumed, from a typical cell: the OCV, hysteresis, knees, time constants, the "
             "effect of\ntemperature, and cooling in still air. Expect errors of some tens of mV. "
             "--plot FILE draws discharge\ncurves to hold beside the datasheet's. If they differ, "

@@ -1,7 +1,6 @@
 """The `impedance` command, and its report."""
 
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import click
@@ -11,7 +10,7 @@ import lfp_spice as lfp
 from lfp_spice.arrays import Array
 from lfp_spice.cli import options, reports
 from lfp_spice.errors import InputError
-from lfp_spice.files.table_output import require_table_format, write_columns
+from lfp_spice.files.table_output import require_plain_table, write_columns
 from lfp_spice.files.writing import require_distinct
 from lfp_spice.identify.spectra.validation import SpectraValidation, against_spectra
 from lfp_spice.simulation.start import make_start
@@ -106,9 +105,7 @@ def impedance(
     lfp-spice impedance mine.toml eis.mpt --soc 50% --plot z.png
     """
     require_distinct([output, plot], [cell, pack, measured])
-    require_table_format(output or "")
-    if Path(output or "").suffix.lower() == ".raw":
-        raise InputError(f"cannot write '{output}' in that format. Use .csv or .xlsx.")
+    require_plain_table(output or "")
     if from_Hz > to_Hz:
         raise InputError(f"--from is {from_Hz:g} Hz, above --to at {to_Hz:g} Hz. Swap them.")
     battery = options.make_pack(cell, pack, seed)

@@ -14,7 +14,7 @@ _HEAD_BYTES = 100_000
 # How the tables that we write begin. Any of them may replace any other.
 OUR_TABLES = (
     r"^(time_s.step.current_A|Title: |sample.seed|frequency_Hz.*magnitude_ohm.phase_deg"
-    r"|.*\bmeasured_(V|real_ohm)\b)"
+    r"|soc.temperature_C.discharge_W|time_years.soh|.*\bmeasured_(V|real_ohm)\b)"
 )
 _SETTINGS = re.compile(r"(?im)^\s*(format|model|series)\s*=")
 _TITLE = re.compile(r"(?i)time|date|zeit|volt|current|power|freq|capacity")

@@ -36,6 +36,12 @@ def require_table_format(path: PathLike) -> None:
         raise InputError(f"cannot write '{path}' in that format. Use .csv, .xlsx or .raw.")
 
 
+def require_plain_table(path: PathLike) -> None:
+    """For a table that is no waveform."""
+    if names_other_format(path) or Path(path).suffix.lower() == ".raw":
+        raise InputError(f"cannot write '{path}' in that format. Use .csv or .xlsx.")
+
+
 def is_workbook(path: PathLike) -> bool:
     return Path(path).suffix.lower() == ".xlsx"
 

@@ -7,8 +7,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from lfp_spice.arrays import Array
+from lfp_spice.battery.ratings import SIGNS
 from lfp_spice.battery.start import Start
 from lfp_spice.engines.layout import CURRENT, SOC, TIME, VOLTAGE, Layout
+from lfp_spice.simulation.overload import Overload
 from lfp_spice.simulation.result import CellStatistics, CellTraces, Ledger, Result, StepResult
 from lfp_spice.simulation.thinning import Thinning
 
@@ -27,6 +29,9 @@ class Recorder:
         self.count = 0
         self.steps: list[StepResult] = []
         self.ledgers: list[Ledger] = []
+        ratings = self.pack.cell.ratings.by_way()
+        self._overloads = [Overload(way, rating, start) for way, rating in ratings.items()]
+        self._judged: tuple[Array, float] | None = None  # the last row, and its time in the run
         self._engine, self._probes = engine, probes
         self._per_cell = per_cell or self.pack.size == 1
         self._waiting: list[Array] = []  # a controller delivers rows one by one
@@ -67,6 +72,8 @@ class Recorder:
     def _reduce(self) -> None:
         rows, layout = np.concatenate(self._waiting), self.layout
         self._waiting, self._waiting_rows = [], 0
+        if self._overloads:
+            self._judge(rows)
         columns = [rows[:, column] for column in (TIME, CURRENT, VOLTAGE, SOC)]
         columns.append(rows[:, layout.ocv].mean(axis=1) * self.pack.series)
         columns.append(rows[:, layout.temperature].max(axis=1))
@@ -75,6 +82,22 @@ class Recorder:
             blocks = (layout.current, layout.voltage, layout.soc, layout.temperature)
             columns += [rows[:, block] for block in blocks]
         self._kept.append([column.copy() for column in columns])
+
+    def _judge(self, rows: Array) -> None:
+        last, last_s = self._judged or (rows[0], rows.item(0, TIME))
+        steps_s = np.diff(rows[:, TIME], prepend=last[TIME]).clip(0)  # each step counts from zero
+        time_s = last_s + np.append(0, steps_s.cumsum())
+        current_A, degC = (
+            np.vstack([last[block], rows[:, block]])
+            for block in (self.layout.current, self.layout.temperature)
+        )
+        self._overloads = [each.after(time_s, current_A, degC) for each in self._overloads]
+        self._judged = rows[-1].copy(), time_s.item(-1)
+
+    def _about_ratings(self, low: Array, high: Array) -> list[str]:
+        peaks_A = np.concatenate([low[self.layout.current], high[self.layout.current]])
+        words = [each.words((SIGNS[each.way] * peaks_A).max()) for each in self._overloads]
+        return [" ".join(words).strip()] if any(words) else []
 
     def _joined(self) -> list[Array]:
         """Take out the columns. One is joined at a time, which keeps the peak of memory low."""
@@ -144,7 +167,7 @@ class Recorder:
                 layout.by_cell(last[layout.soc]),
             ),
             probes=dict(zip(self._probes, columns[_SUMS:probes_end], strict=True)),
-            warnings=tuple(warnings),
+            warnings=(*warnings, *self._about_ratings(low, high)),
             _ledgers=tuple(self.ledgers),
             _cells=CellTraces(*traces) if traces else None,
         )

@@ -7,7 +7,8 @@ from dataclasses import replace
 import numpy as np
 
 from lfp_spice.arrays import Array
-from lfp_spice.battery.pack import MAX_SOH, Battery, Pack, as_pack
+from lfp_spice.battery.cell import MAX_SOH
+from lfp_spice.battery.pack import Battery, Pack, as_pack
 from lfp_spice.battery.start import ROOM_C, Start
 from lfp_spice.engines.reference.instant import HYSTERESIS, TEMPERATURE_C
 from lfp_spice.engines.reference.model import Model
@@ -93,8 +94,8 @@ def _worn(pack: Pack, soh: float | str, resistance_scale: float) -> Pack:
     ):
         if given != 1 and own != 1:
             warn(
-                f"The pack has its own {option} of {own:g}, so the {given:g} that was given "
-                f"multiplies it, to {own * given:g}. To have {given:g} alone, remove the pack's."
+                f"The battery has its own {option} of {own:g}, so the {given:g} that was given "
+                f"multiplies it, to {own * given:g}. To have {given:g} alone, remove its own."
             )
     return replace(
         pack, soh=pack.soh * share, resistance_scale=pack.resistance_scale * resistance_scale

@@ -22,7 +22,7 @@ FOUR = lfp.Pack("anr26650m1a", 4, 1)
         (FOUR, "Discharge at 1C until 2.5 V", {}, "the whole pack's"),
         ("100Ah", "Discharge at 1C until 1.5 V", {}, "--no-limits"),
         ("100Ah", "Discharge at 1C for 1 min or until 5 A", {}, "the current is set"),
-        ("100Ah", "Hold at 3.4 V until 45 C", {"soc": 0.5}, "degC"),
+        ("100Ah", "Hold at 3.4 V until 45 C", {"soc": 0.99}, "degC"),
         ("lfp-18ah", "Discharge at 1C for 1 min or until 40 degC", {}, "no [thermal]"),
     ],
 )

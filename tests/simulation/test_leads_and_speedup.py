@@ -53,7 +53,7 @@ def test_a_breaker_is_warned_of_once_and_with_leads_shows_the_spike():
 
 @pytest.mark.parametrize("inductance_H", [None, 1e-6])
 def test_the_cyclers_edges_neither_warn_nor_spike(inductance_H):
-    steps = ["Rest for 1 s", "Discharge at 1C for 1 s or until 12 V", "Charge at 1C for 1 s"]
+    steps = ["Rest for 1 s", "Discharge at 1C for 1 s or until 12 V", "Charge at 0.5C for 1 s"]
     result = lfp.simulate(PACK, steps, soc=0.5, circuit="R1 pos 0 1k\n", inductance_H=inductance_H)
     assert not result.warnings and result.time_s[-1] == pytest.approx(3)
     assert np.abs(result.voltage_V - 13.2).max() < 0.4

@@ -12,8 +12,10 @@ from lfp_spice.arrays import rounded
 from lfp_spice.battery import typical
 from lfp_spice.battery.cell import Arrhenius, RCPair, TheveninCell, checked_name
 from lfp_spice.battery.curve import Curve
+from lfp_spice.battery.ratings import USUAL_PULSE_S, Ratings
 from lfp_spice.errors import InputError, warn
 from lfp_spice.files.text import PathLike
+from lfp_spice.identify.fitting.stated_ratings import Stated, rating
 from lfp_spice.simulation.result import Result
 from lfp_spice.simulation.simulate import simulate
 
@@ -98,16 +100,31 @@ def datasheet_cell(
     max_voltage_V: float | None = None,
     dc_pulse_s: float = DC_PULSE_S,
     name: str | None = None,
+    max_discharge_A: Stated = None,
+    max_charge_A: Stated = None,
+    pulse_discharge_A: Stated = None,
+    pulse_charge_A: Stated = None,
+    rated_pulse_s: float = USUAL_PULSE_S,
 ) -> TheveninCell:
     """A typical cell that has these figures at 25 degC. What is left as None stays typical.
 
     `dc_ohm` is the drop after `dc_pulse_s` of 1C from 50 % SOC, over the current.
+    The four ratings are amperes, text such as '0.5C', or a dict of those by degC. A pulse may
+    last `rated_pulse_s`.
     """
     low_V = _checked("lower limit", min_voltage_V, "V", _LOWER_LIMITS_V, "Give one cell's")
     high_V = _checked("upper limit", max_voltage_V, "V", _UPPER_LIMITS_V, "Give one cell's")
     _checked("pulse", dc_pulse_s, "s", (1, 60), "Give its length in seconds")
     limits_V = low_V or typical.LIMITS_V[0], high_V or typical.LIMITS_V[1]
     cell = typical.typical_cell(capacity_Ah, limits_V)
+    _checked("rated pulse", rated_pulse_s, "s", (1e-3, 3600), "Give its length in seconds")
+    usual, size = cell.ratings.by_way(), (float(rated_pulse_s), capacity_Ah)
+    ratings = Ratings(
+        discharge=rating(
+            usual["discharge"], "discharge", max_discharge_A, pulse_discharge_A, *size
+        ),
+        charge=rating(usual["charge"], "charge", max_charge_A, pulse_charge_A, *size),
+    )
     ohms = _OHM_AH[0] / capacity_Ah, _OHM_AH[1] / capacity_Ah
     usual_kg = typical.typical_mass_kg(capacity_Ah)
     masses_kg = _MASS_OVER_TYPICAL[0] * usual_kg, _MASS_OVER_TYPICAL[1] * usual_kg
@@ -125,6 +142,7 @@ def datasheet_cell(
         cell = replace(cell, description=f"{cell.description}, set to {', '.join(given)}")
     if ac_ohm or dc_ohm:
         _check_capacity(cell)
+    cell = replace(cell, ratings=ratings)
     return cell if name is None else replace(cell, name=checked_name(name))
 
 
@@ -158,6 +176,7 @@ def _discharge(cell: TheveninCell, c_rate: float, ambient_C: float) -> Result:
     assert cell.thermal
     K_per_W = cell.thermal.resistance_K_per_W / _CHAMBER_COOLING
     cell = replace(cell, thermal=replace(cell.thermal, resistance_K_per_W=K_per_W))
+    cell = replace(cell, ratings=Ratings())
     step = f"Discharge at {c_rate}C"
     return simulate(cell, step, ambient_C=ambient_C, engine="reference", period_s=2 / c_rate)
 
@@ -168,6 +187,7 @@ def _rated_Ah(cell: TheveninCell) -> float:
 
 def _pulse_ohm(cell: TheveninCell, pulse_s: float) -> float:
     steps = ["Rest for 1 s", f"Discharge at 1C for {pulse_s} s"]
+    cell = replace(cell, ratings=Ratings())
     volts = simulate(cell, steps, soc=0.5, engine="reference", limits=False).voltage_V
     return float(volts[0] - volts[-1]) / cell.rated_Ah
 

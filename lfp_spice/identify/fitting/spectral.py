@@ -11,6 +11,7 @@ from lfp_spice.battery import typical
 from lfp_spice.battery.cell import TheveninCell
 from lfp_spice.battery.curve import Curve
 from lfp_spice.battery.pack import Pack
+from lfp_spice.battery.ratings import Ratings
 from lfp_spice.errors import InputError
 from lfp_spice.identify.fitting.account import Account
 from lfp_spice.identify.fitting.inputs import wiring_ohm
@@ -49,7 +50,7 @@ def typical_with(
             f"{spectra[0].file}: a spectrum does not show the capacity. Give it with --rated AH "
             "(rated_Ah)."
         )
-    base = typical.typical_cell(size_Ah)
+    base = structs.replace(typical.typical_cell(size_Ah), ratings=Ratings())
     if capacity_Ah:
         base = structs.replace(base, capacity_Ah=Curve(values=float(capacity_Ah)))
     return structs.replace(

@@ -27,7 +27,7 @@ def test_a_protector_opens_in_mid_step_and_the_run_goes_on_to_recharge(load):
         result.summary()["min_cell_voltage_V"] == pytest.approx(2.8, abs=3e-3) and comparison.passed
     )
     assert [step.charge_Ah for step in result.steps[1:]] == pytest.approx([0, -1, 0.05], abs=1e-4)
-    assert not result.warnings
+    assert ["rating" in text for text in result.warnings] == [True]  # a charge at 1C
 
 
 @pytest.mark.parametrize(

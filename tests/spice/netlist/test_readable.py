@@ -49,9 +49,8 @@ def test_each_number_stands_once(name, dialect, tmp_path):
     rng = np.random.default_rng(name if isinstance(name, int) else 0)
     cell = random_cell_with_knees(rng) if isinstance(name, int) else lfp.load_cell(name)
     numbers = []
-    cell = lfp.load_cell(
-        made_distinct(keys_of(cell) | {"self_discharge_per_month": 0.03}, numbers, rng)
-    )
+    keys = keys_of(cell) | {"self_discharge_per_month": 0.03, "ratings": {}}  # those are a comment
+    cell = lfp.load_cell(made_distinct(keys, numbers, rng))
     for battery in (cell, lfp.Pack(cell, 3, 2, spread={"capacity": 0.02})):
         text = code(library(battery, tmp_path, dialect))
         written = [abs(float(each)) for each in re.findall(r"\d[\d.]*(?:e-?\d+)?", text)]

@@ -1,0 +1,1 @@
+"""How a battery fades over years of a protocol."""
