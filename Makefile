@@ -3,14 +3,14 @@ PYTHON ?= python3
 BIN := .venv/bin
 SUDO := $(if $(filter 0,$(shell id -u)),,sudo)
 
-.PHONY: demo test netlists benchmark ngspice
+.PHONY: demo test netlists benchmark ngspice compiler
 
 demo: .venv/.installed ngspice
 	@mkdir -p out
 	$(BIN)/lfp-spice check anr26650m1a "Discharge at 1C until 2.0 V" "Rest for 10 min" --plot out/demo.png
 	@echo "The figure is out/demo.png"
 
-test: .venv/.dev ngspice
+test: .venv/.dev ngspice compiler
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
@@ -50,4 +50,15 @@ ngspice:
 	  brew install libngspice ngspice; \
 	else \
 	  echo "ngspice is missing. Install it and its shared library, then try again."; exit 1; \
+	fi
+
+# The tests compile the C export, and OpenVAF links with the same compiler.
+compiler:
+	@if command -v cc >/dev/null; then :; \
+	elif command -v apt-get >/dev/null; then \
+	  echo "A C compiler is missing, so it will now be installed with apt."; \
+	  $(SUDO) apt-get update -qq; \
+	  $(SUDO) apt-get install -y -qq --no-install-recommends gcc libc6-dev; \
+	else \
+	  echo "A C compiler is missing. Install gcc or clang, then try again."; exit 1; \
 	fi

@@ -15,6 +15,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import c_step
 import converter
 import extras
 import spectrum
@@ -247,6 +248,7 @@ def other():
     for name, result, target, is_met in itertools.chain(
         circuits(),
         long_runs(),
+        c_step.one_step(),
         extras.cold_start(peer_python("pybamm")),
         extras.against_textbook(),
         extras.against_release(release_folder()),

@@ -56,7 +56,11 @@ def cells(name: str | None, plot: str | None) -> None:
 @click.argument("cell")
 @click.argument("steps", metavar="[STEP...]", nargs=-1)
 @click.option(
-    "--dialect", metavar="ngspice|ltspice|pspice|kicad", default="ngspice", show_default=True
+    "--dialect",
+    metavar="NAME",
+    default="ngspice",
+    show_default=True,
+    help="Or ltspice, pspice, kicad, c, fmu or verilog-a.",
 )
 @click.option(
     "-o", "--output", "folder", metavar="DIR", default=".", help="The folder to write to."

@@ -3,8 +3,6 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
-from lfp_spice.errors import InputError, suggest
-
 # Functions of a cell's template that a simulator lacks, as it would write them.
 _WRITTEN_OUT = {
     "scaled_exp": "{0}*exp({1})",
@@ -75,9 +73,3 @@ DIALECTS = {
         least_step=1e-9,
     ),
 }
-
-
-def dialect_named(name: str) -> Dialect:
-    if name.lower() not in DIALECTS:
-        raise InputError(f"Unknown dialect '{name}'. {suggest(name, DIALECTS)}")
-    return DIALECTS[name.lower()]

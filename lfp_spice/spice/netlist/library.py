@@ -135,7 +135,7 @@ class Library:
     def cell_arguments(self, index: int) -> dict[str, str | float]:
         """Of one cell in a pack, as expressions of the pack's own."""
         scales = self.pack.scales
-        arguments: dict[str, str | float] = {name: name for name in self._defaults}
+        arguments: dict[str, str | float] = {name: name for name in self.defaults}
         if self.is_lumped:
             arguments = {"series": self.pack.series, "parallel": self.pack.parallel} | arguments
         if not math.isnan(scales.soc_fixed[index]):
@@ -158,10 +158,10 @@ class Library:
     def subcircuits(self) -> str:
         template = f"cells/{self.pack.cell.model}.j2"
         if not self.is_pack:
-            return self.rendered(template, self.name, self.pins, self._defaults)
+            return self.rendered(template, self.name, self.pins, self.defaults)
         pins = ["pos", "neg", "run", *self.shared_pins, *["degc_in"] * self.ambient_pin]
         cell = self.rendered(template, f"{self.name}_cell", pins, self._cell_defaults)
-        pack = self.rendered("pack.lib.j2", self.name, self.pins, self._defaults)
+        pack = self.rendered("pack.lib.j2", self.name, self.pins, self.defaults)
         return f"{cell}\n\n{pack}"
 
     def rendered(
@@ -172,20 +172,30 @@ class Library:
         arguments: Mapping[str, float],
         sizes: Mapping[str, str] | None = None,
     ) -> str:
+        scope = Scope(self.dialect, self.node, sizes or {}, self.felt)
+        return self._render(template, "spice", scope, name=name, pins=pins, arguments=arguments)
+
+    def collect(self, equations: object) -> None:
+        """Put the cell's template into that scope, in place of writing a subcircuit."""
+        template = f"cells/{self.pack.cell.model}.j2"
+        self._render(template, "equations", equations, name="", pins=[], arguments={})
+
+    @property
+    def felt(self) -> str:
+        """The signal of the temperature at which the cell's numbers are read."""
         thermal = self.pack.cell.thermal
-        felt = "air" if thermal and not thermal.feedback else "degc"
+        return "air" if thermal and not thermal.feedback else "degc"
+
+    def _render(self, template: str, target: str, scope: object, **model: object) -> str:
         return render(
             template,
             self.dialect,
-            target="targets/spice.j2",
+            target=f"targets/{target}.j2",
             library=self,
-            scope=Scope(self.dialect, self.node, sizes or {}, felt),
+            scope=scope,
             cell=self.pack.cell,
             prefix=self.name,
-            name=name,
-            pins=pins,
-            arguments=arguments,
-            felt=felt,
+            felt=self.felt,
             split=_split,
             fields=_fields,
             coldest_C=COLDEST_C,
@@ -194,10 +204,11 @@ class Library:
             linear_c_rate=LAG_LINEAR_C_RATE,
             open_c_rate=_OPEN_C_RATE,
             steady_s=STEADY_S,
+            **model,
         ).strip()
 
     @property
-    def _defaults(self) -> dict[str, float]:
+    def defaults(self) -> dict[str, float]:
         defaults = {"soc0": 1.0, "ambient": 25.0, "capacity_scale": 1.0, "resistance_scale": 1.0}
         if self.pack.cell.hysteresis:
             defaults["h0"] = 0.0
@@ -206,7 +217,7 @@ class Library:
 
     @property
     def _cell_defaults(self) -> dict[str, float]:
-        defaults = self._defaults
+        defaults = self.defaults
         if self.is_lumped:
             defaults |= {"series": 1.0, "parallel": 1.0}
         if self.pack.cell.thermal:

@@ -8,6 +8,7 @@ from lfp_spice.errors import InputError, warn
 from lfp_spice.files.text import PathLike, decode
 from lfp_spice.files.writing import explaining, require_writable
 
+FMU_MARK = b"Written by lfp-spice"  # the archive's comment
 _HEAD_BYTES = 500_000  # a bench lists up to 200 steps before its library
 # How each of our files has begun in every release. A netlist that only quotes one does not match.
 _OURS = {
@@ -16,6 +17,9 @@ _OURS = {
     ".asy": r"Version 4\nSymbolType CELL\nLINE Normal 0 0 0 36\nLINE Normal -32 36 32 36\n"
     r"RECTANGLE Normal -16 52 16 60\nLINE Normal 0 60 0 96\nLINE Normal -28 20 -12 20\n",
     ".kicad_sym": r"\(kicad_symbol_lib .*\(generator lfp_spice\)",
+    **dict.fromkeys(
+        (".c", ".h", ".va"), r"// LiFePO4 battery in .*\n(?://.*\n)*?// Written by lfp-spice"
+    ),
 }
 
 
@@ -45,7 +49,7 @@ def warn_of_another_battery(path: Path, library: str) -> None:
     before = _head(path).partition("\n")[0]
     if before and before != library.partition("\n")[0]:
         warn(
-            f"{path} held another export, which is now replaced: {before.lstrip('* ')}. To keep "
+            f"{path} held another export, which is now replaced: {before.lstrip('*/ ')}. To keep "
             "both, give each a --name or a folder of its own."
         )
 
@@ -56,5 +60,8 @@ def _head(path: Path) -> str:
 
 
 def _is_ours(path: Path) -> bool:
+    if path.suffix == ".fmu":
+        with explaining(path):
+            return path.read_bytes().endswith(FMU_MARK)
     text = _head(path)
     return not text or re.match(_OURS[path.suffix], text) is not None

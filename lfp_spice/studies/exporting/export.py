@@ -8,7 +8,7 @@ from lfp_spice.battery.pack import Battery
 from lfp_spice.battery.start import ROOM_C, Start
 from lfp_spice.engines.reference.small_signal import ladder
 from lfp_spice.engines.row_times import ends_only
-from lfp_spice.errors import InputError, warn
+from lfp_spice.errors import InputError, suggest, warn
 from lfp_spice.files.text import PathLike
 from lfp_spice.files.writing import require_distinct, write_text
 from lfp_spice.protocol.amounts import parse_inductance_H
@@ -18,17 +18,19 @@ from lfp_spice.simulation.options import Options
 from lfp_spice.simulation.simulate import run
 from lfp_spice.simulation.start import make_start
 from lfp_spice.spice.netlist import generic
-from lfp_spice.spice.netlist.dialect import Dialect, dialect_named
+from lfp_spice.spice.netlist.dialect import DIALECTS, Dialect
 from lfp_spice.spice.netlist.frozen import frozen_library
 from lfp_spice.spice.netlist.library import Library
 from lfp_spice.spice.netlist.templates import render
 from lfp_spice.spice.netlist.text import identifier
 from lfp_spice.studies.exporting.bench import Bench
 from lfp_spice.studies.exporting.destination import claim, warn_of_another_battery
+from lfp_spice.studies.exporting.hosts import HOSTS, export_to_host
 
 GENERIC_ALONE = (
     f"{generic.NAME} takes its size from its parameters, and has no pack, wear, leads, bench, "
-    "frozen form, other name or more pins. For those, export a capacity such as 100Ah."
+    "frozen form, other name, more pins or form outside SPICE. For those, export a capacity such "
+    "as 100Ah."
 )
 
 
@@ -72,15 +74,21 @@ def export(
 ) -> list[Path]:
     """Write NAME.lib, a symbol for LTspice or KiCad, and with steps the bench NAME.cir.
 
+    The dialects "c", "fmu" and "verilog-a" write NAME.c and NAME.h, NAME.fmu or NAME.va instead.
     Returns the paths. `soc`, `ambient_C` and `hysteresis` become the library's defaults. They,
     `limits` and `past_limits` set up the bench.
     The battery "lfp_generic" is the typical cell, with its size left to its parameters.
     A file that lfp-spice did not write is replaced only with `force`.
     `inductance_H` adds the leads. A `frozen` library is linear, for that `soc` and `ambient_C`.
     """
+    host = dialect.lower().replace("veriloga", "verilog-a")
+    if host not in (*DIALECTS, *HOSTS):
+        raise InputError(f"Unknown dialect '{dialect}'. {suggest(dialect, [*DIALECTS, *HOSTS])}")
+    spelling = DIALECTS.get(host, DIALECTS["ngspice"])
     if is_generic(battery):
         if (
-            steps
+            host in HOSTS
+            or steps
             or name
             or state_pins
             or taps
@@ -91,7 +99,6 @@ def export(
             or resistance_scale != 1
         ):
             raise InputError(GENERIC_ALONE)
-        spelling = dialect_named(dialect)
         start = make_start("1Ah", soc, ambient_C, hysteresis)
         arguments = f"{generic.SIZE} soc0={0.8 if start.soc == 1 else start.soc:g}"
         symbols = _symbols(spelling, generic.NAME, ["pos", "neg"], arguments, generic.ABOUT)
@@ -103,7 +110,6 @@ def export(
         raise InputError("A frozen battery has no bench, as it does not charge. Drop the steps.")
     start = _without_later_faults(start) if frozen else start
     pack = start.pack
-    spelling = dialect_named(dialect)
     if name is None:
         name = identifier(pack.cell.name)
         name = f"{name[:50]}_frozen" if frozen else name
@@ -116,6 +122,9 @@ def export(
         raise InputError('Parallel strings have no taps. Use topology = "groups", or drop --taps.')
     library = Library(pack, name, spelling, taps, state_pins, ambient_pin)
     library = replace(library, inductance=start.inductance, start=_defaults(start))
+    if host in HOSTS:
+        given = {"steps": steps, "--taps": taps, "--frozen": frozen}
+        return export_to_host(host, library, folder, given, force)
     about = f"{pack.label} pack of {pack.cell.name}" if library.is_pack else pack.cell.name
     files = {"lib": frozen_library(library, start, ladder(start)) if frozen else library.text()}
     arguments = "" if frozen else f"soc0={start.soc:g} ambient={start.ambient_C:g}"

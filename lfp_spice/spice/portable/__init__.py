@@ -1,0 +1,1 @@
+"""The cell for tools that cannot read a subcircuit: as C, an FMU or Verilog-A."""
