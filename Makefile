@@ -3,7 +3,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 SUDO := $(if $(filter 0,$(shell id -u)),,sudo)
 
-.PHONY: demo test netlists benchmark ngspice compiler
+.PHONY: demo test test-all faults docs netlists benchmark ngspice compiler
 
 demo: .venv/.installed ngspice
 	@mkdir -p out
@@ -15,7 +15,17 @@ test: .venv/.dev ngspice compiler
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
 	$(BIN)/python -m compileall -q lfp_spice
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n auto --dist worksteal
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n auto --dist worksteal -m "not slow"
+
+test-all: test
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n auto --dist worksteal -m slow
+
+faults: .venv/.dev ngspice compiler
+	$(BIN)/python tests/faults.py
+
+docs: .venv/.dev
+	$(BIN)/python docs/reference.py
+	$(BIN)/python docs/schematics.py
 
 netlists: .venv/.installed
 	for cell in lfp_spice/battery/builtin/*.toml lfp_generic; do for dialect in ngspice ltspice pspice kicad; do \

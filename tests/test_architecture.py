@@ -14,7 +14,7 @@ import lfp_spice as lfp
 ROOT = Path(lfp.__file__).parent
 # As in docs/layout.md: a folder imports only those after it.
 LAYERS = "__main__ cli __init__ identify studies simulation engines spice protocol battery plots"
-LAYERS = [*LAYERS.split(), "files", "child", "arrays", "errors"]
+LAYERS = [*LAYERS.split(), "files", "child", "arrays", "errors", "docstrings"]
 
 
 def _name(path):
@@ -50,7 +50,9 @@ def test_imports_run_one_way():
 
 
 def test_figures_know_nothing_of_batteries():
-    assert {name.partition(".")[0] for name in reachable("plots")} <= set(LAYERS[-5:])
+    assert {name.partition(".")[0] for name in reachable("plots")} <= set(
+        LAYERS[LAYERS.index("plots") :]
+    )
 
 
 @pytest.mark.parametrize(

@@ -36,10 +36,12 @@ def test_balancing_shrinks_the_spread_as_the_bleed_current_predicts(example):
     assert np.ptp(soc[-1]) < 0.002
 
 
+@pytest.mark.slow
 def test_buck_charger_reaches_its_target(example):
     assert example("buck_charger")["result"].current_A[-2500:].mean() == pytest.approx(-4, rel=0.03)
 
 
+@pytest.mark.slow
 def test_the_switching_charger_rings_with_its_leads_and_fills_its_battery(example):
     ran = example("switching_charger")
     assert ran["ripple_V"][300e-9] > 3 * ran["ripple_V"][0]
@@ -87,9 +89,9 @@ def test_the_fitted_cell_is_what_its_script_gives(example, data, monkeypatch):
     assert np.abs(fresh - shipped).mean() < 2e-3
 
 
-def test_the_readmes_charger_fills_its_battery():
+def test_the_manuals_charger_fills_its_battery():
     circuit = EXAMPLES / "charger.cir"
-    assert circuit.read_text() in (EXAMPLES.parent / "README.md").read_text()
+    assert circuit.read_text() in (EXAMPLES.parent / "docs/circuits.md").read_text()
     result = lfp.simulate(lfp.Pack("100Ah", 4), "Rest for 2 h", soc=0.2, circuit=circuit)
     assert (result.current_A[0], result.voltage_V[-1]) == pytest.approx((-50, 14.4), rel=1e-3)
     assert result.soc[-1] > 0.99 and abs(result.current_A[-1]) < 1

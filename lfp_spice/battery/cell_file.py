@@ -53,9 +53,17 @@ def _capacity_Ah(name: PathLike) -> float | None:
 
 
 def load_cell(cell: Cell | PathLike | Mapping[str, Any]) -> Cell:
-    """Load a built-in cell by name, a typical one by a capacity such as '100Ah', or a cell file.
+    """Load a cell.
 
-    A dict is read as a cell file's keys. A cell is returned as it is.
+    Args:
+        cell: A capacity such as "100Ah", a built-in name, a cell file, a dict of a cell file's
+            keys, or a cell.
+
+    Returns:
+        An immutable cell, whose attributes are the cell file's keys.
+
+    Raises:
+        InputError: If there is no such cell, or a key is wrong.
     """
     if isinstance(cell, Cell):
         return cell
@@ -89,7 +97,15 @@ def cell_text(name: str) -> str:
 
 
 def save_cell(cell: Cell | PathLike | Mapping[str, Any], path: PathLike) -> None:
-    """Write a cell file that `load_cell` reads back equal."""
+    """Write a cell file, which `load_cell` reads back equal.
+
+    Args:
+        cell: Anything that `load_cell` takes.
+        path: The file to write.
+
+    Raises:
+        InputError: If the cell is wrong, or the file cannot be written.
+    """
     write_text(path, _toml(load_cell(cell)))
 
 

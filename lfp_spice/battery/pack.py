@@ -72,7 +72,28 @@ class Scales(NamedTuple):
 
 @dataclass(frozen=True)
 class Pack:
-    """`series` by `parallel` copies of a cell. The arguments are the pack file's keys."""
+    """Cells in series and in parallel. The arguments are the pack file's keys.
+
+    Args:
+        cell: Anything that `load_cell` takes.
+        series: How many cells are in series.
+        parallel: How many are in parallel.
+        topology: "groups" of parallel cells in series, or series "strings" in parallel.
+        connection_ohm: In series with each cell, in ohms.
+        busbar_ohm: Between neighbours in parallel, on each rail, in ohms.
+        terminals: Whether they are at the "same" end of the busbars or at "opposite" ends.
+        coupling_W_per_K: The heat that flows between neighbours, in watts for each kelvin.
+        bleed_ohm: Of each group's balancing resistor, in ohms.
+        spread: A dict of the standard deviations of "capacity", "resistance", "soc" and
+            "self_discharge_per_month", as fractions, and their "seed".
+        cells: A dict of single cells' own values, by names such as "s2p1".
+        soh: The state of health, as a fraction. It scales the capacity.
+        resistance_scale: A factor on every resistance of the cells.
+        faults: A list of dicts, each with the keys of a fault in a pack file.
+
+    Raises:
+        InputError: If an argument is wrong.
+    """
 
     cell: Cell
     series: int = 1

@@ -14,7 +14,18 @@ from lfp_spice.files.toml import convert, read_toml
 
 
 def load_pack(cell: Cell | PathLike, pack: PathLike) -> Pack:
-    """A pack of `cell`, from a size such as '16s4p', '16s' or '4p', or from a pack file."""
+    """Make a pack from its size or its file.
+
+    Args:
+        cell: Anything that `load_cell` takes.
+        pack: A size such as "16s4p", "16s" or "4p", or a pack file.
+
+    Returns:
+        The `Pack`.
+
+    Raises:
+        InputError: If an argument or a file is wrong.
+    """
     cell, text = load_cell(cell), str(pack).strip().lower()
     if text and (size := re.fullmatch(r"(?:(\d{1,15})s)?(?:(\d{1,15})p)?", text)):
         return Pack(cell, series=int(size[1] or 1), parallel=int(size[2] or 1))

@@ -55,11 +55,25 @@ def profile(
     within_soc: tuple[float | str, float | str] | None = None,
     held: bool = False,
 ) -> Step:
-    """A step made of arrays, linear between times. A repeated time is an edge.
+    """Make a step from arrays.
 
     Give one load, or only an ambient for a rest. A single number stands for every time.
-    With `held`, each value lasts until the next. `within_soc` is a window such as (0.2, 0.9), to
-    which the load is curtailed, as it is to the cell's limits.
+
+    Args:
+        time_s: In seconds. Values are linear between times, and a repeated time is an edge.
+        current_A: In amperes, positive in discharge.
+        power_W: In watts, positive in discharge.
+        voltage_V: A voltage to hold, in volts.
+        ambient_C: The air's temperature, in degC.
+        within_limits: If True, a limit curtails the load and does not end the step.
+        within_soc: A window such as (0.2, 0.9), to which the load is curtailed as well.
+        held: If True, each value lasts until the next time.
+
+    Returns:
+        A step, for wherever a sentence will do.
+
+    Raises:
+        InputError: If the arrays are wrong.
     """
     loads = zip(_MODES, (current_A, power_W, voltage_V), strict=True)
     given = {name: values for name, values in loads if values is not None}

@@ -22,7 +22,21 @@ LOADS = {"current_A": Mode.CURRENT, "power_W": Mode.POWER, "voltage_V": Mode.SOU
 
 
 class Reading:
-    """The pack at one instant. Cell arrays have the shape (series, parallel)."""
+    """The battery at one instant, as a controller or a `Simulation` sees it.
+
+    The cells' arrays have the shape (series, parallel).
+
+    Attributes:
+        time_s: Since the run began, in seconds.
+        soc: As a fraction.
+        voltage_V: At the terminals, in volts.
+        current_A: In amperes, positive in discharge.
+        cell_voltage_V: In volts.
+        cell_current_A: In amperes.
+        cell_soc: As fractions.
+        cell_temperature_C: In degC.
+        limit: Why a `Simulation` stopped early, such as "low voltage", or None.
+    """
 
     def __init__(
         self, time_s: float, row: Array, loop: "ControlLoop", limit: str | None = None
@@ -41,7 +55,17 @@ class Reading:
         self._row, self._columns = row, loop.node_columns
 
     def node(self, name: str) -> float:
-        """The voltage of a node in the circuit, or the value of a probe such as 'i(L1)'."""
+        """Read the circuit.
+
+        Args:
+            name: A node, or a probe such as "i(L1)".
+
+        Returns:
+            Its volts or amperes.
+
+        Raises:
+            InputError: If the circuit has no such signal.
+        """
         key = str(name).lower().replace(" ", "")
         column = self._columns.get(f"v({key})", self._columns.get(key))
         if column is None and key not in ("0", "gnd"):

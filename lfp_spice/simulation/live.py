@@ -7,6 +7,7 @@ from typing import Any, Self
 
 from lfp_spice.battery.pack import Battery
 from lfp_spice.battery.start import ROOM_C
+from lfp_spice.docstrings import with_usual_arguments
 from lfp_spice.errors import InputError, warn
 from lfp_spice.files.text import PathLike
 from lfp_spice.protocol.amounts import checked_ambient_C, checked_duration_s
@@ -23,8 +24,17 @@ from lfp_spice.spice.circuit.attachment import attach
 _NOT_SETTINGS = {name.lower() for name in (*LOADS, "end_step")}
 
 
+@with_usual_arguments
 class Simulation:
-    """A run that goes on from call to call. The keywords are those of `simulate`."""
+    """A run that your own loop drives, and that goes on from call to call.
+
+    Use it in a `with` statement, which closes it.
+
+    Args:
+
+    Raises:
+        InputError: If an argument or a file is wrong.
+    """
 
     def __init__(
         self,
@@ -92,7 +102,18 @@ class Simulation:
         self._session.close(is_sound=kind is None)
 
     def run(self, steps: Steps) -> Reading:
-        """Run these steps next, and read the battery at their end."""
+        """Run these steps next.
+
+        Args:
+            steps: A sentence, "@file", a `profile`, or a list of those.
+
+        Returns:
+            A `Reading` at the end. Its `limit` is the reason if a limit ended the call early.
+
+        Raises:
+            InputError: If an argument or a file is wrong.
+            SimulationError: If the run cannot finish. Its `partial` has the rows so far.
+        """
         return self._session.run(parse_protocol(steps))
 
     def step(
@@ -105,9 +126,23 @@ class Simulation:
         ambient_C: float | None = None,
         settings: Mapping[str, Any] | None = None,
     ) -> Reading:
-        """Hold one load, or rest, for this long. A limit ends it early, and the reading says so.
+        """Hold one load for a time, or rest if none is given.
 
-        The ambient and the settings (bleeds, and sources of the circuit) hold until changed.
+        Args:
+            duration_s: The time, in seconds.
+            current_A: In amperes, positive in discharge.
+            power_W: In watts, positive in discharge.
+            voltage_V: A voltage to hold, in volts.
+            ambient_C: In degC. It holds until it is changed.
+            settings: The bleeds and the circuit's sources, by name. They hold until they are
+                changed.
+
+        Returns:
+            A `Reading` at the end. Its `limit` is the reason if a limit ended the call early.
+
+        Raises:
+            InputError: If an argument or a file is wrong.
+            SimulationError: If the run cannot finish. Its `partial` has the rows so far.
         """
         duration_s = checked_number("duration_s", duration_s, "step set")
         checked_duration_s(duration_s, f"A step of {duration_s} s")
@@ -125,13 +160,27 @@ class Simulation:
         return self._session.step(load, duration_s, settings or {})
 
     def copy(self) -> "Simulation":
-        """An independent run from here on, to look ahead. It needs the reference engine."""
+        """Branch off from here, to look ahead.
+
+        Returns:
+            An independent `Simulation`.
+
+        Raises:
+            InputError: If the engine is not the reference solver.
+        """
         other = copy.copy(self)
         other._session = self._session.copy()
         return other
 
     def result(self) -> Result:
-        """Everything so far. It can still be had once the simulation is closed."""
+        """Gather everything so far. This also works once the simulation is closed.
+
+        Returns:
+            The `Result`.
+
+        Raises:
+            InputError: If nothing has been simulated.
+        """
         result = self._session.result()
         for message in result.warnings:
             if message not in self._warned:
@@ -140,4 +189,5 @@ class Simulation:
         return result
 
     def close(self) -> None:
+        """End the run, and release its engine."""
         self._session.close()

@@ -78,7 +78,29 @@ class Readings(NamedTuple):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Result:
-    """A table with a row for each instant, as plain numpy arrays."""
+    """What a run gives: a table with a row for each instant, as numpy arrays.
+
+    Attributes:
+        pack: The battery, as a `Pack`.
+        engine: The solver that ran.
+        time_s: In seconds. It repeats where one step gives way to the next.
+        step: The number of each row's step, from 1.
+        current_A: In amperes, positive in discharge.
+        voltage_V: At the terminals, in volts.
+        soc: As a fraction.
+        ocv_V: Where the battery would come to rest, in volts.
+        temperature_C: Of the hottest cell, in degC.
+        steps: For each, its `number`, `text`, `start_s`, `duration_s`, `reason`, `detail`, `cell`,
+            `charge_Ah`, `energy_Wh`, `end_voltage_V`, `end_soc`, `unserved_Wh` and `unstored_Wh`.
+        cells: If the run had `per_cell`, each cell's `current_A`, `voltage_V`, `soc` and
+            `temperature_C`, in the shape (rows, series, parallel).
+        cell_statistics: Each cell's `peak_current_A`, `min_voltage_V`, `peak_temperature_C` and
+            `end_soc`, in the shape (series, parallel).
+        probes: A dict of the circuit's signals, in volts or amperes.
+        warnings: What the run warned of.
+        out_of_range: If the run had `past_limits`, the `cell`, `reason`, `at_s`, `limit` and
+            `furthest` of each limit that was passed.
+    """
 
     pack: Pack
     engine: str
@@ -114,7 +136,14 @@ class Result:
         return self._cells
 
     def columns(self, per_cell: bool = False) -> dict[str, Array]:
-        """The table by column name, as `pandas.DataFrame` takes it."""
+        """Give the table by column name, as `pandas.DataFrame` takes it.
+
+        Args:
+            per_cell: If True, each cell's columns are added.
+
+        Returns:
+            A dict of arrays.
+        """
         columns = {name: getattr(self, name) for name in _COLUMNS} | self.probes
         for index in range(self.pack.size if per_cell else 0):
             s, p = divmod(index, self.pack.parallel)
@@ -123,11 +152,23 @@ class Result:
         return columns
 
     def to_csv(self, path: PathLike, per_cell: bool = False) -> None:
-        """Save the table: as CSV, or as a workbook or a raw file if the name ends so."""
+        """Save the table.
+
+        Args:
+            path: The file. It is CSV, unless its name ends in .tsv, .xlsx or .raw.
+            per_cell: If True, each cell's columns are added.
+
+        Raises:
+            InputError: If the file cannot be written.
+        """
         write_columns(path, self.columns(per_cell))
 
     def summary(self) -> dict[str, Any]:
-        """The headline figures, as `--json` prints them. Delivered amounts are net of charging."""
+        """Give the headline figures, as `--json` prints them.
+
+        Returns:
+            A dict. Its delivered amounts are net of charging.
+        """
         cells, name = self.cell_statistics, self.pack.cell_name
         return {
             "cell": self.pack.cell.name,
@@ -154,7 +195,14 @@ class Result:
         }
 
     def plot(self, path: PathLike | None = None) -> Any:
-        """Draw the run, save it if given a path, and return the matplotlib figure."""
+        """Draw the run.
+
+        Args:
+            path: A file in which to save the figure, as PNG, SVG or PDF.
+
+        Returns:
+            The matplotlib figure. Its `show()` opens it.
+        """
         from lfp_spice.plots.run import run_figure
         from lfp_spice.plots.style import saved
 

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from lfp_spice.arrays import Array
 from lfp_spice.battery.pack import Battery
 from lfp_spice.battery.start import ROOM_C, Start
+from lfp_spice.docstrings import with_usual_arguments
 from lfp_spice.engines.row_times import RowTimes
 from lfp_spice.files.text import PathLike
 from lfp_spice.protocol.file import Steps, parse_protocol
@@ -20,6 +21,7 @@ from lfp_spice.simulation.start import in_circuit, make_start
 from lfp_spice.spice.circuit.attachment import attach
 
 
+@with_usual_arguments
 def simulate(
     battery: Battery,
     steps: Steps | None = None,
@@ -50,11 +52,16 @@ def simulate(
     save_deck: PathLike | None = None,
     progress: Progress | None = None,
 ) -> Result:
-    """Run steps on a cell (a name, a file or a loaded cell) or a `Pack`.
+    """Run steps on a battery, alone or inside a circuit.
 
-    With a `circuit` and no steps, the netlist's own .tran is run.
-    The arguments are those of `lfp-spice run`; `docs/python.md` describes them.
-    Raises `InputError` for bad input and `SimulationError` if the run cannot finish.
+    Args:
+
+    Returns:
+        The `Result`, with a row for each instant and a record of each step.
+
+    Raises:
+        InputError: If an argument or a file is wrong.
+        SimulationError: If the run cannot finish. Its `partial` has the rows so far.
     """
     start = make_start(battery, soc, ambient_C, hysteresis, temperature_C, soh, resistance_scale)
     options = Options(

@@ -10,6 +10,7 @@ from lfp_spice.arrays import Array, rounded
 from lfp_spice.battery.pack import Battery, Pack
 from lfp_spice.battery.ratings import SIGNS
 from lfp_spice.battery.start import Start
+from lfp_spice.docstrings import with_usual_arguments
 from lfp_spice.errors import InputError, warn
 from lfp_spice.files.table_output import write_columns
 from lfp_spice.files.text import PathLike
@@ -75,6 +76,7 @@ class PowerTable:
         return saved(power_figure(self.title, SOC, TEMPERATURES_C, self.maps_W()), path)
 
 
+@with_usual_arguments
 def power(
     battery: Battery,
     pulse_s: float | str = 10.0,
@@ -83,10 +85,17 @@ def power(
     resistance_scale: float = 1.0,
     progress: Progress | None = None,
 ) -> PowerTable:
-    """The most constant power each way for `pulse_s`, from rest, within every cell's limits.
+    """Table the most constant power each way for one pulse, within every cell's limits.
 
-    `soh` and `resistance_scale` are as in `simulate`. `progress` is called with the fraction done
-    and a few words. Raises `InputError` for bad input.
+    Args:
+        pulse_s: The pulse's length, in seconds or as text such as "10s".
+
+    Returns:
+        The arrays `soc`, `temperature_C`, `discharge_W` and `charge_W`, with a row for each 10 %
+        and each 5 degC. It also has `columns()` and `to_csv(path)`.
+
+    Raises:
+        InputError: If an argument or a file is wrong.
     """
     pulse_s = parse_duration_s(str(pulse_s), default_unit="s")
     if pulse_s > MAX_PULSE_S:

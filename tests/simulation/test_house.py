@@ -192,3 +192,15 @@ def test_an_export_takes_its_start_as_its_defaults_and_says_what_it_replaces(cli
 def test_wear_on_top_of_a_packs_own_is_said():
     with pytest.warns(lfp.ModelWarning, match="multiplies it, to 0.72"):
         run("Rest for 1 s", lfp.Pack(FLAT, soh=0.9), soh="80%")
+
+
+def test_a_current_that_is_withheld_counts_at_the_batterys_voltage():
+    demand = lfp.profile([0, 3600], current_A=2, within_soc=(0.5, 1))
+    result = lfp.simulate("100Ah", demand, soc=0.5, engine="reference")
+    assert result.steps[0].unserved_Wh == pytest.approx(2 * result.voltage_V[-1], rel=1e-3)
+
+
+def test_a_meters_total_is_followed_as_its_rate(write):
+    write("meter.csv", "time_s,Load (Wh)\n" + "".join(f"{900 * k},{100 + k}\n" for k in range(13)))
+    result = lfp.simulate("100Ah", "Follow meter.csv", engine="reference")
+    assert result.steps[0].energy_Wh == pytest.approx(12)

@@ -88,3 +88,9 @@ def test_a_datasheets_ratings_reach_the_file_the_run_and_the_export(cli):
 def test_a_slip_in_a_rating_is_named(given, words):
     with pytest.raises(lfp.InputError, match=words):
         lfp.datasheet_cell(100, **given)
+
+
+def test_a_faster_clock_uses_up_a_pulse_sooner():
+    options = {"circuit": "I1 pos 0 150\n", "engine": "ngspice"}
+    assert not warned("Rest for 1 s", **options)
+    assert warned("Rest for 1 s", speedup=60, **options)

@@ -80,6 +80,7 @@ def test_nested_cycles_are_counted_by_their_own_depth():
     assert life.cycling_loss[-1] == pytest.approx(expected, rel=3e-3)
 
 
+@pytest.mark.slow
 def test_self_heating_ages_the_cell():
     steps = ["Discharge at 1C for 1 min", "Charge at 1C for 1 min"]
     cool, warm = (
@@ -109,6 +110,7 @@ def test_a_surplus_of_charge_settles_at_full():
     assert low == pytest.approx(high, abs=1e-4)
 
 
+@pytest.mark.slow
 def test_what_lies_outside_the_data_is_said():
     with pytest.warns(lfp.ModelWarning, match="prismatic law: 100% of the time is outside 10 to"):
         lfp.life("100Ah", REST, ambient_C=55)
@@ -128,3 +130,8 @@ def test_the_aged_cell_is_saved_run_and_exported(cli):
     assert old.ngspice.steps[0].energy_Wh == pytest.approx(worn.steps[0].energy_Wh, rel=1e-4)
     assert "Worn to 0.934" in lfp.export("old.toml", ".")[0].read_text()
     assert "cylindrical (chosen)" in cli("life", "3Ah", REST).out
+
+
+def test_the_prismatic_law_of_cycling_is_not_extrapolated_in_temperature():
+    hot, hotter = (lfp.life("280Ah", DAY, 0.01, soc=0.9, ambient_C=degC) for degC in (50, 60))
+    assert hotter.cycling_loss[-1] == pytest.approx(hot.cycling_loss[-1], rel=0.01)

@@ -24,6 +24,7 @@ def test_a_resistor_meets_its_voltage_limit_or_its_rating(cli):
     assert table["charge_W"] == pytest.approx(charge_W, rel=1e-3)
 
 
+@pytest.mark.slow
 def test_a_tabled_pulse_just_meets_a_limit_in_ngspice():
     table = lfp.power("100Ah", "10s", soh="80%")
     assert not table.charge_W[table.temperature_C < 0].any()

@@ -106,11 +106,31 @@ def datasheet_cell(
     pulse_charge_A: Stated = None,
     rated_pulse_s: float = USUAL_PULSE_S,
 ) -> TheveninCell:
-    """A typical cell that has these figures at 25 degC. What is left as None stays typical.
+    """Set the typical cell to a datasheet's figures at 25 degC.
 
-    `dc_ohm` is the drop after `dc_pulse_s` of 1C from 50 % SOC, over the current.
-    The four ratings are amperes, text such as '0.5C', or a dict of those by degC. A pulse may
-    last `rated_pulse_s`.
+    Whatever is left as None stays typical.
+
+    Args:
+        capacity_Ah: The rated capacity, in Ah.
+        ac_ohm: The resistance at 1 kHz, in ohms.
+        dc_ohm: The drop after a pulse of 1C from 50 % SOC over its current, in ohms.
+        mass_kg: In kilograms. It sets the heat capacity and the cooling.
+        min_voltage_V: The lower limit, in volts.
+        max_voltage_V: The upper limit, in volts.
+        dc_pulse_s: The length of the pulse behind `dc_ohm`, in seconds.
+        name: Of the new cell.
+        max_discharge_A: The continuous rating: amperes, text such as "1C", or a dict of those by
+            degC.
+        max_charge_A: The same, in charge.
+        pulse_discharge_A: The pulse rating, in the same forms.
+        pulse_charge_A: The same, in charge.
+        rated_pulse_s: How long a rated pulse may last, in seconds.
+
+    Returns:
+        The cell.
+
+    Raises:
+        InputError: If a figure is in the wrong unit, or the figures contradict each other.
     """
     low_V = _checked("lower limit", min_voltage_V, "V", _LOWER_LIMITS_V, "Give one cell's")
     high_V = _checked("upper limit", max_voltage_V, "V", _UPPER_LIMITS_V, "Give one cell's")

@@ -15,6 +15,7 @@ from lfp_spice.battery.cell import Cell, Coverage, TheveninCell, checked_name
 from lfp_spice.battery.cell_file import save_cell
 from lfp_spice.battery.curve import Curve
 from lfp_spice.battery.pack_file import load_pack
+from lfp_spice.docstrings import with_usual_arguments
 from lfp_spice.errors import InputError, suggest, warn
 from lfp_spice.files.text import PathLike
 from lfp_spice.identify.fitting import verdict
@@ -94,6 +95,7 @@ class _Request(NamedTuple):
     report: Progress
 
 
+@with_usual_arguments
 def fit(
     data: Data | Iterable[Data],
     *,
@@ -113,12 +115,33 @@ def fit(
     t3_s: float = 600.0,
     progress: Progress | None = None,
 ) -> Fit:
-    """Fit a cell to logs, curves and impedance spectra. What is left as None comes from the data.
+    """Fit a cell to logs, curves and impedance spectra.
 
-    `soc`, `ambient_C` and `current` are one value for all tests, or a dict by file name. With
-    `pack`, a size or a pack file, the data is the whole battery's and the capacities one cell's.
-    `t2_s` and `t3_s` end the two windows of the relaxation method. A result that is no cell
-    raises `InputError`, and a doubtful one has `doubts`.
+    Whatever is left as None is decided from the data.
+
+    Args:
+        data: One or several files, measurements or spectra, all of one cell.
+        method: "least-squares" or "relaxation".
+        model: "thevenin" or "lynch".
+        name: Of the new cell.
+        rc_pairs: A number from 0 to 6, for a plain circuit with that many pairs.
+        hysteresis: Whether the cell has it.
+        knees: Whether the cell has them.
+        capacity_Ah: One cell's usable capacity, in Ah.
+        rated_Ah: One cell's rated capacity, in Ah.
+        soc: The tests' start, as 0.8 or "80%", or a dict of those by file name.
+        ambient_C: In degC, or a dict of those by file name.
+        current: Of curves that give none, in amperes or as "0.5C", or a dict of those by file name.
+        pack: A size such as "4s1p" or a pack file, if the data is of that whole battery.
+        t2_s: The end of the relaxation method's first window, in seconds.
+        t3_s: The end of its second window, in seconds.
+
+    Returns:
+        The fit: `cell`, `validations`, `spectra`, `kinds`, `measured`, `assumed`, `notes` and
+        `save(path)`. Its `doubts` are empty if it is sound.
+
+    Raises:
+        InputError: If the data cannot be read, or the result is no cell.
     """
     model = str(model).lower()
     _check_options(method, model, rc_pairs, bool(hysteresis or knees), t2_s, t3_s)

@@ -7,6 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from lfp_spice.arrays import Array, running_integral
+from lfp_spice.docstrings import with_usual_arguments
 from lfp_spice.errors import ConflictError, InputError
 from lfp_spice.files.headers import UNITS, plain_unit
 from lfp_spice.files.text import PathLike
@@ -28,6 +29,7 @@ _REBOUND_V = 0.05
 _LEAST_COLD_C_RATE = 10  # titles that are all this or more may be temperatures
 
 
+@with_usual_arguments
 def read_curves(
     path: PathLike,
     *,
@@ -39,11 +41,19 @@ def read_curves(
     device: str | None = None,
     gaps: str | None = None,
 ) -> list[Measurement]:
-    """Every test in a file: its one log, or each of its constant-current curves.
+    """Read every test in a file: its one log, or each of its constant-current curves.
 
-    `current` is in amperes, or text such as '0.5C', for a file that does not give its own. A
-    C-rate or a depth of discharge refers to `rated_Ah`. The rest is as for `read_measurement`,
-    and `units` and `columns` also take 'capacity'.
+    Args:
+        path: The file.
+        current: In amperes or as text such as "0.5C", for a file that does not give its own.
+        rated_Ah: The capacity behind a C-rate or a depth of discharge, in Ah.
+        units: The units of "time", "current", "voltage", "temperature" or "capacity".
+
+    Returns:
+        A list of `Measurement`.
+
+    Raises:
+        InputError: If the file cannot be read, or can be read in more ways than one.
     """
     units, columns = ({k.lower(): v for k, v in (d or {}).items()} for d in (units, columns))
     plain = [{k: v for k, v in d.items() if k != "capacity"} for d in (units, columns)]

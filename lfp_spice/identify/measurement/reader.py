@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from lfp_spice.arrays import Array
+from lfp_spice.docstrings import with_usual_arguments
 from lfp_spice.errors import InputError, suggest, warn
 from lfp_spice.files.columns import Request
 from lfp_spice.files.headers import COUNTERS, UNITS, is_temperature, parse_title
@@ -25,9 +26,20 @@ _QUANTITIES = ("time", "current", "voltage", "temperature")
 
 @dataclass(frozen=True, eq=False)
 class Measurement:
-    """Current is positive in discharge. `notes` say what had to be assumed.
+    """A test of a cell, as read from a file or built from arrays.
 
-    `is_added` marks rows that stand for an edge in a gap. Their voltage was not measured.
+    Args:
+        time_s: In seconds. It never falls.
+        current_A: In amperes, positive in discharge.
+        voltage_V: In volts.
+        temperature_C: The cell's, in degC, if it was logged.
+        name: For reports and messages.
+        notes: What had to be assumed or mended.
+        ambient_C: The air's temperature, in degC, if it is known.
+        is_added: True for each row that only marks the edge of a gap, and was not measured.
+
+    Raises:
+        InputError: If the arrays differ in length or are not finite.
     """
 
     time_s: Array
@@ -88,6 +100,7 @@ def ambient_in_name_C(file: str) -> float | None:
     return None
 
 
+@with_usual_arguments
 def read_measurement(
     path: PathLike,
     *,
@@ -97,12 +110,16 @@ def read_measurement(
     device: str | None = None,
     gaps: str | None = None,
 ) -> Measurement:
-    """Read plain CSV, a cycler's export or a logger's file.
+    """Read a log: plain CSV, a cycler's export, or the file of a BMS or a shunt.
 
-    `positive` ('charge' or 'discharge') settles the file's sign. `units` and `columns` map
-    'time', 'current', 'voltage' or 'temperature' to a unit or a column's title. `device` chooses
-    among several in the file. `gaps` says what the current did in them: 'rest', 'hold' or 'line',
-    or 'skip' if only the clock jumped.
+    Args:
+        path: The file.
+
+    Returns:
+        A `Measurement`, whose `notes` say what was assumed or mended.
+
+    Raises:
+        InputError: If the file cannot be read, or can be read in more ways than one.
     """
     units, columns = (
         {k.lower(): v for k, v in (given or {}).items()} for given in (units, columns)

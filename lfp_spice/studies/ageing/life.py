@@ -8,6 +8,7 @@ import numpy as np
 from lfp_spice.arrays import Array
 from lfp_spice.battery.pack import Battery, Pack
 from lfp_spice.battery.start import ROOM_C, Start
+from lfp_spice.docstrings import with_usual_arguments
 from lfp_spice.errors import InputError, suggest, warn
 from lfp_spice.protocol.file import Steps, parse_protocol
 from lfp_spice.simulation.options import Progress
@@ -48,6 +49,7 @@ class _Ages:
             self._progress((done + fraction) / max(self.expected + 2, done + 1), words)
 
 
+@with_usual_arguments
 def life(
     battery: Battery,
     steps: Steps,
@@ -59,12 +61,22 @@ def life(
     ambient_C: float = ROOM_C,
     progress: Progress | None = None,
 ) -> Life:
-    """Repeat `steps` for `years` of 365 days, and return how the battery fades.
+    """Repeat the steps for years, and find how the battery fades.
 
-    `law` is 'prismatic' or 'cylindrical'; by default the cell's size decides. With `cycles`, that
-    many full cycles at 0.5C and 25 degC reach 80 %. `soc` is the first start, and `ambient_C` the
-    air's temperature. `progress` is called with the fraction done and a few words.
-    Raises `InputError` for bad input, and for a protocol that cannot repeat.
+    Args:
+        years: How long, in years of 365 days.
+        law: "prismatic" or "cylindrical". The default is prismatic from 20 Ah up.
+        cycles: The datasheet's number of full cycles to 80 %, at 0.5C and 25 degC.
+
+    Returns:
+        The arrays `time_years`, `soh`, `calendar_loss`, `cycling_loss`, `equivalent_cycles` and
+        `resistance_scale`, the last being None if the law has none. It also has `calendar_share`,
+        `cycling_share`, `years_to_80` (None if the study ends first), `law`, `warnings`,
+        `cell_at(years)`, `pack_at(years)`, `columns()` and `to_csv(path)`. `other` is the same by
+        the other law.
+
+    Raises:
+        InputError: If an argument is wrong, or the protocol cannot repeat.
     """
     start = make_start(battery, soc, ambient_C, 0.0)
     if start.pack.faults:

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from lfp_spice.battery.pack import Battery
 from lfp_spice.battery.start import ROOM_C, Start
+from lfp_spice.docstrings import with_usual_arguments
 from lfp_spice.engines.reference.small_signal import ladder
 from lfp_spice.engines.row_times import ends_only
 from lfp_spice.errors import InputError, suggest, warn
@@ -51,6 +52,7 @@ def solve_bench(options: Options, steps: Steps) -> Bench:
     return Bench(start, protocol, result.steps)
 
 
+@with_usual_arguments
 def export(
     battery: Battery,
     folder: PathLike,
@@ -72,14 +74,27 @@ def export(
     inductance_H: float | str | None = None,
     frozen: bool = False,
 ) -> list[Path]:
-    """Write NAME.lib, a symbol for LTspice or KiCad, and with steps the bench NAME.cir.
+    """Write the battery for another tool: as a SPICE library, C, an FMU or Verilog-A.
 
-    The dialects "c", "fmu" and "verilog-a" write NAME.c and NAME.h, NAME.fmu or NAME.va instead.
-    Returns the paths. `soc`, `ambient_C` and `hysteresis` become the library's defaults. They,
-    `limits` and `past_limits` set up the bench.
-    The battery "lfp_generic" is the typical cell, with its size left to its parameters.
-    A file that lfp-spice did not write is replaced only with `force`.
-    `inductance_H` adds the leads. A `frozen` library is linear, for that `soc` and `ambient_C`.
+    The battery "lfp_generic" is the typical cell, with its size left to the library's parameters.
+
+    Args:
+        folder: Where to write. It is made if need be.
+        steps: If given, a test bench that runs them is written too.
+        dialect: "ngspice", "ltspice", "pspice", "kicad", "c", "fmu" or "verilog-a".
+        name: Of the subcircuit and the files. The default is the cell's.
+        taps: If True, there is a pin between each two series groups.
+        ambient_pin: If True, the pin degc_in takes the ambient, at 1 V for each degC.
+        soc: The default of soc0 and the bench's start, as 0.5, "50%" or a rested "3.3V".
+        ambient_C: The default of the ambient, in degC.
+        force: If True, files that lfp-spice did not write may be replaced.
+        frozen: If True, the library is linear, and holds only for that SOC and ambient.
+
+    Returns:
+        The paths that were written.
+
+    Raises:
+        InputError: If an argument is wrong, or a file of someone else's is in the way.
     """
     host = dialect.lower().replace("veriloga", "verilog-a")
     if host not in (*DIALECTS, *HOSTS):

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from lfp_spice.battery.pack import Pack
 from lfp_spice.battery.start import ROOM_C
+from lfp_spice.docstrings import with_usual_arguments
 from lfp_spice.engines.ngspice.locate import require_library
 from lfp_spice.errors import InputError, SimulationError, warn
 from lfp_spice.files.table_output import names_other_format
@@ -27,6 +28,7 @@ MAX_SAMPLES = 1_000_000
 MAX_WORKERS = 512
 
 
+@with_usual_arguments
 def sweep(
     pack: Pack,
     steps: Steps,
@@ -45,10 +47,21 @@ def sweep(
     output: PathLike | None = None,
     progress: Progress | None = None,
 ) -> Sweep:
-    """Run `samples` packs, whose seeds count up from the pack's own.
+    """Run the steps on many packs that are drawn from one spread.
 
-    They run in `workers` local processes (one for each core by default) or on the dask cluster
-    at `scheduler`. With `output`, the table is written there and an interrupted sweep resumes.
+    Args:
+        pack: A `Pack` with a spread. The samples' seeds count up from its own.
+        samples: How many packs to run.
+        workers: How many local processes to use. The default is one for each core.
+        scheduler: The address of a dask cluster to use instead.
+        output: A file for the table. An interrupted sweep resumes from it.
+
+    Returns:
+        The sweep: `samples`, `resumed`, `column(name)` and `to_csv(path)`.
+
+    Raises:
+        InputError: If an argument or a file is wrong.
+        SimulationError: If the run cannot finish. Its `partial` has the rows so far.
     """
     start = make_start(pack, soc, ambient_C, hysteresis, temperature_C, soh, resistance_scale)
     options = Options(start, engine, Guard.of(limits))

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 from lfp_spice.battery.pack import Battery
 from lfp_spice.battery.start import ROOM_C
+from lfp_spice.docstrings import with_usual_arguments
 from lfp_spice.engines.row_times import RowTimes
 from lfp_spice.errors import InputError, warn
 from lfp_spice.files.text import PathLike
@@ -26,6 +27,7 @@ from lfp_spice.studies.verification.comparison import Comparison, StepLength, To
 _MAX_CELLS_COMPARED = 500  # beyond this, each cell is compared only if asked for
 
 
+@with_usual_arguments
 def cross_check(
     battery: Battery,
     steps: Steps | None = None,
@@ -57,10 +59,23 @@ def cross_check(
     save_deck: PathLike | None = None,
     progress: Progress | None = None,
 ) -> Comparison:
-    """Compare the reference solver with ngspice, or with the bench's output in the file `against`.
+    """Run the same job in ngspice and in the reference solver, and compare them.
 
-    The other arguments are those of `simulate`. A controller runs once for each solver: a file
-    is loaded afresh, and a callable should reset its own state when `time_s` is 0.
+    A controller runs once for each solver. A file is loaded afresh, and a function should reset its
+    own state when the time is 0.
+
+    Args:
+        against: The output of an exported bench, to compare in place of a run of ngspice.
+        tolerances: The `Tolerances` within which the two agree.
+
+    Returns:
+        The comparison: `passed`, `method`, `step_lengths`, the two results `ngspice` and
+        `reference`, and `differences`, which has `largest`, `rms`, `at_s` and `tolerance` for each
+        column.
+
+    Raises:
+        InputError: If an argument or a file is wrong.
+        SimulationError: If the run cannot finish. Its `partial` has the rows so far.
     """
     start = make_start(battery, soc, ambient_C, hysteresis, temperature_C, soh, resistance_scale)
     options = Options(

@@ -16,6 +16,15 @@ _SHORTEST_S = 1.0  # a shorter step may differ by as much as one of this length
 
 @dataclass(frozen=True)
 class Tolerances:
+    """How far the two solvers may differ in `cross_check`.
+
+    Args:
+        voltage_V: In volts, for each cell in series.
+        soc: As a fraction of the capacity.
+        temperature_K: In kelvin.
+        step_length: As a fraction of the step.
+    """
+
     voltage_V: float = 5e-4  # for each cell in series
     soc: float = 1e-4
     temperature_K: float = 0.05

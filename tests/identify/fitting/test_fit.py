@@ -140,6 +140,7 @@ def test_poor_data_is_refused_with_what_is_missing(steps, options, message):
         lfp.fit(measure(simple_cell(), steps), **options)
 
 
+@pytest.mark.slow
 def test_uccs_fit_predicts_unseen_tests(data, tmp_path):
     folder = data / "uccs_a123_26650"
     fitted = lfp.fit([folder / f"A002_{name}.csv" for name in UCCS])
@@ -148,6 +149,7 @@ def test_uccs_fit_predicts_unseen_tests(data, tmp_path):
     assert_usable(fitted, tmp_path)
 
 
+@pytest.mark.slow
 def test_three_stanford_rates_predict_the_charge_and_rebound_at_two_others(data):
     def read(rate):
         return lfp.read_measurement(data / f"stanford_a123_26650/LFP_k3_{rate}C_25degC.csv")
@@ -185,6 +187,7 @@ def test_knees_fitted_at_two_rates_predict_a_third(tmp_path):
     assert lfp.fit(cycle(1), rc_pairs=0).cell.knees.lag
 
 
+@pytest.mark.slow
 def test_waterloo_hppc_by_both_methods(data, tmp_path):
     test = lfp.read_measurement(data / "waterloo_hppc/HPPC_LFP.csv")
     squares, relaxation = lfp.fit(test), lfp.fit(test, method="relaxation")

@@ -197,3 +197,8 @@ def test_no_damage_to_a_file_gives_a_traceback(name, write):
                 read("log.csv")
             except lfp.InputError as error:
                 assert "log.csv" in str(error) or "bench" in str(error)
+
+
+def test_a_peak_that_the_voltage_shows_is_no_spike(write):
+    log = lfp.read_measurement(write("log.csv", spoilt("{t},-400,11.5")))
+    assert log.current_A.max() == 400

@@ -60,6 +60,9 @@ def test_lynch_cold_and_hot(ambient_C):
         ("anr26650m1a", 4, "strings"),
         ("anr26650m1b", 3, "groups"),
         ("anr26650m1b", 3, "strings"),
+        pytest.param("anr26650m1a", 16, "groups", marks=pytest.mark.slow),
+        pytest.param("anr26650m1a", 16, "strings", marks=pytest.mark.slow),
+        pytest.param("anr26650m1b", 16, "groups", marks=pytest.mark.slow),
     ],
 )
 def test_an_uneven_pack_through_charge_rest_and_drive(name, series, topology):
@@ -133,3 +136,9 @@ def test_one_cells_sharp_corner_is_resolved_among_many():
     pack = lfp.Pack("anr26650m1b", 4, 3, topology="strings", connection_ohm=1e-3, spread=spread)
     comparison = lfp.cross_check(pack, "Discharge at 1C for 4 min")
     assert comparison.differences["cell_voltage_V"].largest < 2.5e-4
+
+
+def test_lynch_where_the_current_turns():
+    """Its resistances pass from those of charge to those of discharge within 10 mA."""
+    comparison = lfp.cross_check("anr26650m1a", "Discharge at 5 mA for 10 min", soc=0.02)
+    assert comparison.differences["voltage_V"].largest < 5e-6
