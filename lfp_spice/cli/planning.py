@@ -12,7 +12,7 @@ from lfp_spice.cli.progress import progress_bar
 from lfp_spice.errors import InputError
 from lfp_spice.files.table_output import require_plain_table
 from lfp_spice.files.writing import require_distinct
-from lfp_spice.protocol.file import parse_protocol
+from lfp_spice.protocol.file import files_behind, parse_protocol
 from lfp_spice.studies.ageing.laws import LAWS
 from lfp_spice.studies.ageing.result import Life
 from lfp_spice.studies.power import SOC, TEMPERATURES_C, PowerTable
@@ -130,8 +130,7 @@ def life(
     lfp-spice life 280Ah @day.txt --cycles 6000 --plot life.png --save-cell old.toml
     """
     plan = parse_protocol(steps)
-    files = [*(step[1:] for step in steps if step.startswith("@")), *{s.source for s in plan}]
-    require_distinct([output, plot, save_cell], [cell, pack, *files])
+    require_distinct([output, plot, save_cell], [cell, pack, *files_behind(steps, plan)])
     require_plain_table(output or "")
     if age is not None and not (save_cell and 0 <= age <= given["years"]):
         raise InputError("--age goes with --save-cell. Give that too, and an age within --years.")

@@ -13,7 +13,7 @@ from lfp_spice.cli.progress import progress_bar
 from lfp_spice.engines.ngspice import pool
 from lfp_spice.files.table_output import require_table_format
 from lfp_spice.files.writing import require_distinct
-from lfp_spice.protocol.file import parse_protocol
+from lfp_spice.protocol.file import files_behind, parse_protocol
 from lfp_spice.spice.circuit.reader import Netlist
 
 _cell_and_steps = options.group(
@@ -34,8 +34,7 @@ def _prepare(
     pack = given.pop("pack")
     protocol = parse_protocol(steps) if steps else []
     inputs = [cell, pack, *(given.get(key) for key in ("circuit", "controller", "against"))]
-    inputs += [step[1:] for step in steps if step.startswith("@")]
-    inputs += {step.source for step in protocol}
+    inputs += files_behind(steps, protocol)
     if given.get("circuit") and (output or plot):
         inputs += Netlist(given["circuit"]).sources
     require_distinct([output, plot, given.get("save_deck")], inputs)

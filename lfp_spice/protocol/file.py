@@ -54,6 +54,12 @@ def parse_protocol(sentences: Steps) -> list[Step]:
     return steps
 
 
+def files_behind(sentences: Iterable[str], steps: Iterable[Step]) -> list[str]:
+    """The protocol files that these sentences name, and the profiles of their steps."""
+    named = [sentence[1:] for sentence in sentences if sentence.startswith("@")]
+    return [*named, *{step.source for step in steps}]
+
+
 def _require_room(count: int) -> None:
     if count > MAX_STEPS:
         raise InputError(f"{count:,} steps is over the limit of {MAX_STEPS:,}. Repeat less often.")

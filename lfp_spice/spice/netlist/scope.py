@@ -77,7 +77,7 @@ class Scope:
             return Proportion(self.value(expression), None)
         if len(signals) > 1 or not _is_factor(signals[0], tree):
             return None
-        gain = _Simplifier({signals[0].id: ast.Constant(1)}).visit(ast.parse(expression).body[0])
+        gain = Simplifier({signals[0].id: ast.Constant(1)}).visit(ast.parse(expression).body[0])
         return Proportion(self.value(ast.unparse(gain)), signals[0].id)
 
     def element(self, letter: str, node: str) -> str:
@@ -156,7 +156,7 @@ class Scope:
 
 @functools.lru_cache(maxsize=1000)
 def _tree(expression: str) -> ast.expr:
-    tree: ast.expr = _Simplifier({}).visit(ast.parse(expression.strip(), mode="eval").body)
+    tree: ast.expr = Simplifier({}).visit(ast.parse(expression.strip(), mode="eval").body)
     return tree
 
 
@@ -169,7 +169,7 @@ def _is_factor(name: ast.Name, tree: ast.expr) -> bool:
     return tree is name
 
 
-class _Simplifier(ast.NodeTransformer):
+class Simplifier(ast.NodeTransformer):
     """Puts values in place of names, leaves out factors of one, and moves signs outwards."""
 
     def __init__(self, values: Mapping[str, ast.expr]) -> None:

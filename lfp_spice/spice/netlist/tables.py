@@ -44,7 +44,7 @@ def tables(name: str, curve: Curve, felt: str, spell: Spell, table: str) -> list
     """
     if curve.polynomial:
         about = f"{name}: a polynomial in the SOC, highest power first"
-        return [Table(name, about, lambda: _horner(curve.polynomial, spell("u")), {})]
+        return [Table(name, about, lambda: horner(curve.polynomial, spell("u")), {})]
     every_axis = (
         _Axis("soc", "SOC", "soc", curve.soc),
         _Axis("A", "amps", "amps" if curve.signed else "abs(amps)", curve.current_A),
@@ -125,7 +125,7 @@ def _call(table: str, argument: str, points: Iterable[str], values: Iterable[str
     return f"{table}({argument}, {', '.join(pairs)})"
 
 
-def _horner(coefficients: Sequence[float], argument: str) -> str:
+def horner(coefficients: Sequence[float], argument: str) -> str:
     """Products only: the simulators disagree on powers."""
     text, *others = [f"({exact(each)})" if each < 0 else exact(each) for each in coefficients]
     for coefficient in others:

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lfp_spice.battery.curve import Curve
+from lfp_spice.spice.netlist.tables import horner
 from lfp_spice.spice.portable.expressions import derivative, names, parsed, total
 
 Points = tuple[tuple[float, float], ...]
@@ -130,10 +131,7 @@ class Equations:
 def _formula(curve: Curve, felt: str) -> str:
     """A table of several axes is a sum of tables in the first, weighted by tents in the others."""
     if curve.polynomial:
-        text, *others = map(repr, curve.polynomial)
-        for coefficient in others:
-            text = f"({text})*u + {coefficient}"
-        return text
+        return horner(curve.polynomial, "u")
     arguments = ("soc", "amps" if curve.signed else "abs(amps)", felt)
     first, *across = ((a, x) for a, x in zip(arguments, curve.axes, strict=True) if len(x) > 1)
     columns = curve.grid.reshape(len(first[1]), -1).T

@@ -3,6 +3,8 @@
 import ast
 from collections.abc import Mapping, Sequence
 
+from lfp_spice.spice.netlist.scope import Simplifier
+
 _OPERATORS = {
     ast.Add: " + ",
     ast.Sub: " - ",
@@ -23,13 +25,17 @@ C_FUNCTIONS = _BOTH | {
 VERILOG_FUNCTIONS = _BOTH | {"line": "{1}({0})"}
 
 
-class _Plainer(ast.NodeTransformer):
+class _Renamer(ast.NodeTransformer):
+    """A pass of its own, since a name may stand in what replaces it."""
+
     def __init__(self, renames: Mapping[str, str]) -> None:
         self._renames = renames
 
     def visit_Name(self, node: ast.Name) -> ast.expr:
         return parsed(self._renames[node.id]) if node.id in self._renames else node
 
+
+class _Plainer(Simplifier):
     def visit_Call(self, node: ast.Call) -> ast.expr:
         node.args = [self.visit(argument) for argument in node.args]
         is_hint = ast.unparse(node.func) == "positive"  # which only SPICE's first iterate needs
@@ -39,27 +45,14 @@ class _Plainer(ast.NodeTransformer):
         self.generic_visit(node)
         return node.body if isinstance(node.test, ast.Constant) and node.test.value else node
 
-    def visit_BinOp(self, node: ast.BinOp) -> ast.expr:
-        self.generic_visit(node)
-        match node:
-            case ast.BinOp(other, ast.Mult() | ast.Div(), ast.Constant(1)):
-                return other
-            case ast.BinOp(ast.Constant(1), ast.Mult(), other):
-                return other
-            case ast.BinOp(ast.UnaryOp(ast.USub(), left), ast.Mult() | ast.Div()):
-                return _negated(_Plainer({}).visit(ast.BinOp(left, node.op, node.right)))
-        return node
-
     def visit_UnaryOp(self, node: ast.UnaryOp) -> ast.expr:
-        return _negated(self.visit(node.operand))
-
-
-def _negated(tree: ast.expr) -> ast.expr:
-    return tree.operand if isinstance(tree, ast.UnaryOp) else ast.UnaryOp(ast.USub(), tree)
+        inner: ast.expr = self.visit(node.operand)
+        return inner.operand if isinstance(inner, ast.UnaryOp) else ast.UnaryOp(ast.USub(), inner)
 
 
 def parsed(expression: str, renames: Mapping[str, str] | None = None) -> ast.expr:
-    tree: ast.expr = _Plainer(renames or {}).visit(ast.parse(expression.strip(), mode="eval").body)
+    renamed = _Renamer(renames or {}).visit(ast.parse(expression.strip(), mode="eval").body)
+    tree: ast.expr = _Plainer({}).visit(renamed)
     return tree
 
 

@@ -1,12 +1,12 @@
 """Where an export may write: not over a file that someone else wrote."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 from lfp_spice.errors import InputError, warn
 from lfp_spice.files.text import PathLike, decode
-from lfp_spice.files.writing import explaining, require_writable
+from lfp_spice.files.writing import explaining, require_writable, write_text
 
 FMU_MARK = b"Written by lfp-spice"  # the archive's comment
 _HEAD_BYTES = 500_000  # a bench lists up to 200 steps before its library
@@ -42,7 +42,16 @@ def claim(folder: PathLike, name: str, suffixes: Iterable[str], force: bool) -> 
     return paths
 
 
-def warn_of_another_battery(path: Path, library: str) -> None:
+def write_all(paths: list[Path], files: Mapping[str, str]) -> list[Path]:
+    """To the paths that `claim` gave. The first file is the battery's own."""
+    texts = list(files.values())
+    _warn_of_another_battery(paths[0], texts[0])
+    for path, text in zip(paths, texts, strict=True):
+        write_text(path, text)
+    return paths
+
+
+def _warn_of_another_battery(path: Path, library: str) -> None:
     """A library's first line names its pack, cell and simulator."""
     if not path.is_file() or not _is_ours(path):
         return

@@ -11,7 +11,7 @@ from lfp_spice.engines.reference.small_signal import ladder
 from lfp_spice.engines.row_times import ends_only
 from lfp_spice.errors import InputError, suggest, warn
 from lfp_spice.files.text import PathLike
-from lfp_spice.files.writing import require_distinct, write_text
+from lfp_spice.files.writing import require_distinct
 from lfp_spice.protocol.amounts import parse_inductance_H
 from lfp_spice.protocol.file import Steps, parse_protocol
 from lfp_spice.simulation.limits import Guard
@@ -25,7 +25,7 @@ from lfp_spice.spice.netlist.library import Library
 from lfp_spice.spice.netlist.templates import render
 from lfp_spice.spice.netlist.text import identifier
 from lfp_spice.studies.exporting.bench import Bench
-from lfp_spice.studies.exporting.destination import claim, warn_of_another_battery
+from lfp_spice.studies.exporting.destination import claim, write_all
 from lfp_spice.studies.exporting.hosts import HOSTS, export_to_host
 
 GENERIC_ALONE = (
@@ -118,7 +118,7 @@ def export(
         arguments = f"{generic.SIZE} soc0={0.8 if start.soc == 1 else start.soc:g}"
         symbols = _symbols(spelling, generic.NAME, ["pos", "neg"], arguments, generic.ABOUT)
         files = {"lib": generic.generic_library(spelling, _defaults(start))} | symbols
-        return _write(claim(folder, generic.NAME, files, force), files)
+        return write_all(claim(folder, generic.NAME, files, force), files)
     start = make_start(battery, soc, ambient_C, hysteresis, None, soh, resistance_scale)
     start = replace(start, leads_H=parse_inductance_H(inductance_H), is_tapped=taps)
     if frozen and steps:
@@ -152,7 +152,7 @@ def export(
         start = replace(start, is_tapped=False)
         bench = solve_bench(Options(start, guard=Guard.of(limits, past_limits)), protocol)
         files["cir"] = bench.text(bench_library)
-    return _write(paths, files)
+    return write_all(paths, files)
 
 
 def _defaults(start: Start) -> dict[str, float]:
@@ -175,10 +175,3 @@ def _symbols(
     values = {"name": name, "pins": pins, "arguments": arguments, "description": description}
     suffix = dialect.symbol
     return {suffix: render(f"symbol.{suffix}.j2", dialect, **values)} if suffix else {}
-
-
-def _write(paths: list[Path], files: dict[str, str]) -> list[Path]:
-    warn_of_another_battery(paths[0], files["lib"])
-    for path, text in zip(paths, files.values(), strict=True):
-        write_text(path, text)
-    return paths

@@ -5,9 +5,9 @@ from pathlib import Path
 
 from lfp_spice.errors import InputError
 from lfp_spice.files.text import PathLike
-from lfp_spice.files.writing import replacing, write_text
+from lfp_spice.files.writing import replacing
 from lfp_spice.spice.netlist.library import Library
-from lfp_spice.studies.exporting.destination import claim, warn_of_another_battery
+from lfp_spice.studies.exporting.destination import claim, write_all
 
 HOSTS = ("c", "fmu", "verilog-a")
 
@@ -27,11 +27,7 @@ def export_to_host(
             scratch.write_bytes(packed)
         return [path]
     files = sources.c_files(library) if host == "c" else {"va": sources.verilog_file(library)}
-    paths = claim(folder, library.name, files, force)
-    warn_of_another_battery(paths[0], next(iter(files.values())))
-    for path, text in zip(paths, files.values(), strict=True):
-        write_text(path, text)
-    return paths
+    return write_all(claim(folder, library.name, files, force), files)
 
 
 def _require_served(host: str, library: Library, given: Mapping[str, object]) -> None:
